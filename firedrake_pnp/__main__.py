@@ -1,0 +1,3 @@
+from .front.command import main
+
+main()

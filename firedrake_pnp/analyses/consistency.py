@@ -1,0 +1,55 @@
+"""The checks on a case that need its mesh."""
+
+import warnings
+from collections.abc import Sequence
+
+from ..description.electrolyte import FARADAY
+from ..description.scales import Setting
+from ..errors import CaseWarning, InputError
+from ..formulations.base import Formulation
+
+
+def check_balance(formulation: Formulation, settings: Sequence[Setting]) -> None:
+    """In a closed cell, only electrodes can make up for a net charge of ions and walls."""
+    cell = formulation.cell
+    if cell.is_open or (cell.is_neutral and not cell.is_floating):
+        return
+    per_concentration = FARADAY * formulation.volume * formulation.grid.unit
+    for setting in settings if cell.is_floating else settings[:1]:
+        walls = [
+            setting[f"{k}.surface_charge"] * formulation.surfaces.areas[k] / per_concentration
+            for k in cell.walls
+        ]
+        excess = cell.net_concentration + sum(walls)
+        # Loose enough for input rounded to six digits. A uniform background takes up the rest.
+        if (
+            abs(excess)
+            <= 1e-5 * max([abs(cell.net_concentration), *map(abs, walls)])
+            + 1e-9 * cell.gross_concentration
+        ):
+            continue
+        cause = (
+            f"the cell is not neutral: charge × concentration adds up to {cell.net_concentration / 1e3:.8g} "
+            f"mol/L, and the walls' charge needs {0 - sum(walls) / 1e3:.8g} mol/L"
+        )
+        if cell.is_floating:
+            raise InputError("electrolyte.ions", f"{cause}. With no electrode the two must agree")
+        warnings.warn(f"{cause}. The electrodes carry the difference", CaseWarning, stacklevel=1)
+
+
+def check_contacts(
+    formulation: Formulation, settings: Sequence[Setting], driven: str | None, is_fixed: bool
+) -> None:
+    """Conductors that touch at different potentials have infinite charge."""
+    for pair in formulation.surfaces.touching:
+        values = map(formulation.scales.parameters, settings)
+        if driven in pair or any(
+            len({v.get(f"{k}.potential", 0.0) for k in pair}) > 1 for v in values
+        ):
+            cause = (
+                f"touches {pair[1]!r} at another potential, so its charge grows without bound as "
+                "the mesh is refined. Leave a gap, or give it a Stern layer"
+            )
+            if not is_fixed:
+                raise InputError(f"boundary.{pair[0]}", cause)
+            warnings.warn(f"boundary.{pair[0]}: {cause}", CaseWarning, stacklevel=1)

@@ -1,0 +1,106 @@
+"""A formulation joined to its solvers, and what can be read off its surfaces."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formulations.base import Formulation
+from ..formulations.full import Full
+from ..formulations.primitive import Primitive
+from ..formulations.reduced import Reduced
+from ..solvers.continuation import Continuation, Position
+from ..solvers.newton import Effort, Newton
+from ..solvers.system import System
+
+FORMULATIONS = {"full": Full, "reduced": Reduced, "primitive": Primitive}
+
+
+class Discretisation:
+    """Starts at the formulation's present state and parameters, which must be a solution.
+
+    Each surface has one quantity that is given and one that responds: an electrode's mean charge,
+    or a charged wall's mean potential. All is dimensionless.
+    """
+
+    def __init__(
+        self, formulation: Formulation, options: Mapping[str, Any], effort: Effort
+    ) -> None:
+        self.formulation, self.cell, self.surfaces = (
+            formulation,
+            formulation.cell,
+            formulation.surfaces,
+        )
+        self.system = System(formulation.block())
+        self.newton = Newton(self.system, options, effort, formulation.objection)
+        debye_length = self.cell.electrolyte.debye_length / formulation.grid.unit
+        self.typical_capacitance = max(0.5 / debye_length, 1 / formulation.extent)
+        units = {f"{name}.surface_charge": 2 * self.typical_capacitance for name in self.cell.walls}
+        self.path = Continuation(self.newton, self.system.values, units=units)
+
+    def values(self) -> np.ndarray:
+        """The responding quantity of each surface."""
+        return np.array(
+            [
+                self._response(name, self.system.x, self.system.values, False)
+                for name in self.cell.surfaces
+            ]
+        )
+
+    def changes(self, dx: np.ndarray, direction: Position) -> np.ndarray:
+        """Their derivatives, as the state moves along dx and the parameters along `direction`."""
+        return np.array([self._response(name, dx, direction, True) for name in self.cell.surfaces])
+
+    def _response(self, name: str, x: np.ndarray, parameters: Position, is_change: bool) -> float:
+        key, area, layout = f"{name}.potential", self.surfaces.areas[name], self.system.layout
+        if name in self.surfaces.fixed:
+            if is_change:
+                return self.system.reaction_change(key, x) / area
+            return self.system.reaction(self.surfaces.fixed[name]) / area
+        potential = (
+            float(layout.sum(self.surfaces.integrals[name] @ x[layout.slices["phi"]])) / area
+        )
+        if name in self.cell.walls:
+            return potential
+        return float(self.surfaces.stern[name]) * (parameters.get(key, 0.0) - potential)
+
+    def tangent(self, electrode: str) -> np.ndarray:
+        return self.path.tangent({f"{electrode}.potential": 1.0})
+
+    def capacitance(self, electrode: str) -> float:
+        changes = self.changes(self.tangent(electrode), {f"{electrode}.potential": 1.0})
+        return float(changes[self.cell.surfaces.index(electrode)])
+
+    def columns(self, setting: Mapping[str, float]) -> dict[str, float]:
+        """The potentials and charges in SI units, named as in results.csv."""
+        scales, row = self.formulation.scales, {}
+        for name, response in zip(self.cell.surfaces, self.values().tolist(), strict=True):
+            if name in self.cell.walls:
+                potential, charge = response * scales.potential, setting[f"{name}.surface_charge"]
+            else:
+                potential, charge = setting[f"{name}.potential"], response * scales.charge
+            row |= {f"{name}_potential_V": potential, f"{name}_charge_C_m2": charge}
+        return row
+
+
+def mean_potentials(formulation: Formulation) -> np.ndarray:
+    """The μ_α of an equilibrium, which are uniform."""
+    mu = formulation.potentials_at(formulation.nodal_values())
+    if mu.ndim == 1:
+        return mu
+    return formulation.grid.comm.allreduce(mu.sum(axis=0)) / formulation.scalars.dim()
+
+
+def assign(
+    formulation: Formulation,
+    fields: Mapping[str, np.ndarray],
+    multipliers: Any,
+    parameters: Position,
+) -> None:
+    """Set a formulation that has no solver yet."""
+    for name, values in fields.items():
+        formulation.fields[name].dat.data_wo[...] = values
+    for multiplier, value in zip(formulation.multipliers, multipliers, strict=False):
+        multiplier.dat.data[0] = value
+    for name, value in parameters.items():
+        formulation.parameters[name].assign(value)

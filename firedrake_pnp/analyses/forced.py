@@ -1,0 +1,38 @@
+"""One solve with sources, for manufactured solutions."""
+
+from dataclasses import replace
+from typing import Any
+
+import firedrake as fd
+
+from ..description.cell import Cell
+from ..description.geometry import FiredrakeMesh
+from ..description.requests import Numerics
+from ..description.scales import setting_of
+from ..errors import ConvergenceError, InputError
+from ..formulations.forcing import Forcing, forced_block
+from ..meshing.build import build_grid
+from ..solvers.continuation import StepFailed
+from ..solvers.newton import Newton
+from ..solvers.system import System
+from .discretisation import FORMULATIONS, assign
+
+
+def solve_forced(
+    cell: Cell, forcing: Forcing, numerics: Numerics | None = None
+) -> dict[str, fd.Function]:
+    """The formulation's own dimensionless fields, on the cell's `FiredrakeMesh` as it is."""
+    if not isinstance(cell.geometry, FiredrakeMesh):
+        raise InputError("geometry", "must be the FiredrakeMesh that the forcing is written on")
+    grid = build_grid(cell, Numerics(), [], cell.geometry.mesh.comm)
+    chosen: Any = (numerics or Numerics()).for_dimension(grid.dimension)
+    formulation = FORMULATIONS[chosen.formulation](cell, grid, chosen.degree)
+    assign(formulation, {}, [], formulation.scales.parameters(setting_of(cell)))
+    # The shared preconditioner for μ counts on the μ being nearly uniform, and here they are not.
+    block = replace(forced_block(formulation, forcing), is_strongly_coupled=True)
+    options = {"snes_max_it": 30, **chosen.petsc}
+    try:
+        Newton(System(block), options, objection=formulation.objection).solve()
+    except StepFailed as failure:
+        raise ConvergenceError(f"no convergence: {failure}") from None
+    return dict(formulation.fields)

@@ -1,0 +1,258 @@
+"""A job in progress: its finished points, and what a checkpoint keeps of it."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from petsc4py import PETSc
+
+from .. import __version__
+from ..description.geometry import FiredrakeMesh, MeshFile
+from ..description.requests import Flow, Impedance, Sweep, Transient
+from ..description.scales import Setting
+from ..errors import ConvergenceError, InputError
+from ..formulations.base import Formulation
+from ..formulations.dynamic import Dynamic
+from ..formulations.reduced import Reduced
+from ..meshing.build import build_grid
+from ..parallel import Comm, on_root
+from ..solvers.checkpoints import Snapshot
+from ..solvers.continuation import Stalled, StepFailed
+from ..solvers.newton import Effort
+from . import runners
+from .consistency import check_balance, check_contacts
+from .discretisation import FORMULATIONS, assign
+from .job import Job
+from .results import Result, stacked
+from .solution import Solution
+
+RUNNERS: dict[type, Any] = {
+    Transient: runners.TransientRunner,
+    Impedance: runners.ImpedanceRunner,
+    Flow: runners.FlowRunner,
+}
+
+
+class Run:
+    def __init__(self, job: Job, comm: Comm, saved: Snapshot | None = None) -> None:
+        self.job, self.comm, self.effort, self.points_solved = job, comm, Effort(), 0
+        self.finished: dict[int, dict[str, Any]] = {}
+        self._fingerprint = _fingerprint(job, comm)
+        if saved:
+            self._take_over(saved)
+        formulation = _restored(job, saved) if saved else self._fresh()
+        settings = self._settings()
+        if len(getattr(job.analysis, "field", ())) not in (0, formulation.grid.dimension):
+            section = type(job.analysis).__name__.lower()
+            raise InputError(f"{section}.field", f"needs {formulation.grid.dimension} component(s)")
+        check_balance(formulation, settings)
+        check_contacts(formulation, settings, job.driven_electrode, bool(job.numerics.cells))
+        self._solution = Solution(formulation)
+        if job.probes:
+            self._solution.sample(job.probes)
+        runner = RUNNERS.get(type(job.analysis), runners.EquilibriumRunner)
+        self.runner = runner(job, formulation, self.effort, saved.record["memory"] if saved else {})
+
+    def _settings(self) -> list[Setting]:
+        if isinstance(self.job.analysis, Transient):
+            return runners.transient_settings(self.job)
+        return [self.job.setting(point) for point in self.job.points]
+
+    def _fresh(self) -> Formulation:
+        job, settings = self.job, self._settings()
+        grid = build_grid(job.cell, job.numerics, settings, self.comm, _diffusion_length(job))
+        degree: Any = job.numerics.for_dimension(grid.dimension).degree
+        kind = Reduced if job.is_dynamic else FORMULATIONS[job.numerics.formulation]
+        formulation = kind(job.cell, grid, degree)
+        assign(formulation, {}, [], formulation.scales.at_rest(settings[0]))
+        return formulation
+
+    def _take_over(self, saved: Snapshot) -> None:
+        record = saved.record
+        places = self.job.places_of(Job.from_record(record["job"]))
+        if not np.allclose(record["fingerprint"], self._fingerprint, rtol=1e-9, atol=0):
+            raise InputError(
+                "--restart", "the case differs from the checkpoint's in geometry (the mesh itself)"
+            )
+        self.finished = {places[int(index)]: point for index, point in record["finished"].items()}
+        if isinstance(self.job.analysis, Transient):
+            for index, point in self.finished.items():
+                setting = self.job.setting(self.job.points[index])
+                for name in self.job.cell.electrodes:
+                    if not math.isclose(
+                        point["row"][f"{name}_potential_V"],
+                        setting[f"{name}.potential"],
+                        abs_tol=1e-12,
+                    ):
+                        raise InputError(
+                            "--restart",
+                            f"the case differs from the checkpoint's in boundary.{name}.potential",
+                        )
+            if self.remaining and self.job.points[self.remaining[0]] < record["time"] * (1 - 1e-12):
+                raise InputError(
+                    "--restart",
+                    f"transient.times can be added only after the {record['time']:g} s reached",
+                )
+
+    @property
+    def remaining(self) -> list[int]:
+        return [index for index in range(len(self.job.points)) if index not in self.finished]
+
+    @property
+    def solution(self) -> Solution:
+        current = getattr(self.runner, "current", None)
+        if current and current.formulation is not self._solution._formulation:
+            self._solution = Solution(current.formulation)
+        return self._solution
+
+    def solve_point(self, index: int, after_step: Callable[[], None]) -> None:
+        try:
+            row = self.runner.reach(self.job.points[index], after_step)
+        except (ConvergenceError, Stalled, StepFailed) as error:
+            kind = type(error) if isinstance(error, ConvergenceError) else ConvergenceError
+            raise kind(
+                f"no convergence at {self._describe(index)}: {error}. Last reached: {self._reached()}; "
+                f"{len(self.finished)} finished point(s) are kept."
+            ) from None
+        probes = self.solution.sample(self.job.probes) if self.job.probes else {}
+        self.finished[index] = {"row": row, "probes": {k: v.tolist() for k, v in probes.items()}}
+        self.points_solved += 1
+
+    def _describe(self, index: int) -> str:
+        analysis, point = self.job.analysis, self.job.points[index]
+        if isinstance(analysis, Sweep):
+            return f"{analysis.parameter} = {point:g}"
+        units = {Transient: "s", Impedance: "Hz"}.get(type(analysis))
+        return f"{point:g} {units}" if units else "the case as given"
+
+    def _time(self) -> float:
+        stepper = getattr(self.runner, "stepper", None)
+        return stepper.clock.time * self.runner.scales.time if stepper else 0.0
+
+    def _reached(self) -> str:
+        current, cell = self.runner.current, self.job.cell
+        values, scales, electrolyte = (
+            current.system.values,
+            current.formulation.scales,
+            cell.electrolyte,
+        )
+        parts = [
+            f"{k}.potential = {values[f'{k}.potential'] * scales.potential + v.potential_of_zero_charge:.6g} V"
+            for k, v in cell.electrodes.items()
+        ]
+        parts += [
+            f"{k}.surface_charge = {values[f'{k}.surface_charge'] * scales.charge:.6g} C/m²"
+            for k in cell.walls
+        ]
+        parameter = getattr(self.job.analysis, "parameter", None)
+        if parameter == "bulk_modulus":
+            modulus = (
+                electrolyte.thermal_pressure / values["compliance"]
+                if values["compliance"]
+                else math.inf
+            )
+            parts.append(f"bulk_modulus = {modulus:.6g} Pa")
+        if parameter == "temperature":
+            parts.append(f"temperature = {electrolyte.temperature / values['psi']:.6g} K")
+        if isinstance(self.job.analysis, Transient):
+            parts.append(f"t = {self._time():.6g} s")
+        return ", ".join(parts)
+
+    def summary(self, status: str) -> dict[str, Any]:
+        return {
+            "status": status,
+            "case": self.job.record(),
+            "versions": {
+                "firedrake_pnp": __version__,
+                "firedrake": version("firedrake"),
+                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            },
+            "ranks": self.comm.size,
+            "dofs": int(self.solution._formulation.state.function_space().dim()),
+            "points_solved": self.points_solved,
+            **asdict(self.effort),
+        }
+
+    def result(self, status: str) -> Result:
+        return _result(self.job, self.finished, self.summary(status), self.solution)
+
+    def snapshot(self, status: str) -> Snapshot:
+        current = self.runner.current
+        summary = self.summary(status)
+        record = {
+            "job": summary.pop("case"),
+            "fingerprint": self._fingerprint,
+            "finished": self.finished,
+            "position": current.system.values,
+            "multipliers": [float(multiplier) for multiplier in current.formulation.multipliers],
+            "memory": self.runner.memory(),
+            "time": self._time(),
+            "summary": summary,
+        }
+        return Snapshot(current.formulation.grid, current.formulation.fields, record)
+
+
+def stored_result(saved: Snapshot) -> Result:
+    job = Job.from_record(saved.record["job"]).with_mesh(saved.grid.mesh)
+    finished = {int(index): point for index, point in saved.record["finished"].items()}
+    summary = {**saved.record["summary"], "case": saved.record["job"]}
+    return _result(job, finished, summary, Solution(_restored(job, saved)))
+
+
+def _result(
+    job: Job, finished: dict[int, dict[str, Any]], summary: dict[str, Any], solution: Solution
+) -> Result:
+    points = [finished[index] for index in sorted(finished)]
+    table, probes = (stacked([point[part] for point in points]) for part in ("row", "probes"))
+    return Result(job.cell, table, probes, summary, solution)
+
+
+def _restored(job: Job, saved: Snapshot) -> Formulation:
+    degree: Any = job.numerics.for_dimension(saved.grid.dimension).degree
+    formulation: Formulation
+    if job.is_dynamic:
+        formulation = Dynamic(job.cell, saved.grid, degree, job.analysis.inertia)  # type: ignore[union-attr]
+    else:
+        formulation = FORMULATIONS[job.numerics.formulation](job.cell, saved.grid, degree)
+    fields = {name: function.dat.data_ro for name, function in saved.fields.items()}
+    assign(formulation, fields, saved.record["multipliers"], saved.record["position"])
+    return formulation
+
+
+def _diffusion_length(job: Job) -> float:
+    """How far the slowest ion gets in the shortest time asked for."""
+    if not job.is_dynamic:
+        return math.inf
+    time = 1e9
+    if isinstance(job.analysis, Impedance):
+        time = 1 / (2 * math.pi * max(job.points))
+    elif isinstance(job.analysis, Transient):
+        time = min((point for point in job.points if point), default=time)
+    return math.sqrt(time * min(ion.diffusivity or 0.0 for ion in job.cell.electrolyte.ions))
+
+
+def _fingerprint(job: Job, comm: Comm) -> list[float]:
+    """Numbers that tell a user's mesh from another."""
+    geometry = job.cell.geometry
+    if isinstance(geometry, MeshFile):
+
+        def digest() -> list[float]:
+            try:
+                with Path(geometry.path).open("rb") as file:
+                    return [float(int(hashlib.file_digest(file, "sha256").hexdigest()[:8], 16))]
+            except OSError as error:
+                raise InputError(
+                    "geometry.path", f"cannot read {geometry.path!r}: {error.strerror}"
+                ) from None
+
+        return on_root(comm, digest)
+    if isinstance(geometry, FiredrakeMesh) and isinstance(geometry.mesh, fd.MeshGeometry):
+        x = geometry.mesh.coordinates.dat.data_ro
+        return comm.allreduce(np.array([geometry.mesh.cell_set.size, (x**2).sum()])).tolist()
+    return []

@@ -1,0 +1,227 @@
+"""One runner for each analysis. It takes the cell from one requested point to the next."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..description.scales import Setting
+from ..formulations.base import Formulation
+from ..formulations.dynamic import Dynamic
+from ..formulations.reduced import Reduced
+from ..solvers.assembly import Assembly, Storage
+from ..solvers.harmonic import harmonic_response
+from ..solvers.newton import Effort
+from ..solvers.stepping import Clock, Control, Stepper
+from .discretisation import Discretisation, assign, mean_potentials
+from .equilibrium import Equilibrium
+from .job import Job
+
+Row = dict[str, float]
+Callback = Callable[[], None]
+
+
+def _conditions(setting: Setting) -> Row:
+    return {"bulk_modulus_Pa": setting["bulk_modulus"], "temperature_K": setting["temperature"]}
+
+
+class EquilibriumRunner:
+    """`memory` is what a checkpoint keeps for a runner, beside the state and the parameters."""
+
+    is_ready = True
+
+    def __init__(
+        self, job: Job, formulation: Formulation, effort: Effort, memory: dict[str, Any]
+    ) -> None:
+        self.job, self.equilibrium = job, Equilibrium(formulation, job.numerics, effort)
+        self.current.path.step = memory.get("step", 1.0)
+        self.equilibrium.worst_miss = memory.get("worst_miss", 0.0)
+
+    @property
+    def current(self) -> Discretisation:
+        return self.equilibrium.current
+
+    def memory(self) -> dict[str, Any]:
+        return {"step": self.current.path.step, "worst_miss": self.equilibrium.worst_miss}
+
+    def reach(self, point: float, after_step: Callback) -> Row:
+        setting, electrode = self.job.setting(point), self.job.driven_electrode
+        errors = self.equilibrium.reach(setting, electrode, after_step)
+        row = self.current.columns(setting)
+        if electrode:
+            unit = self.current.formulation.scales.capacitance
+            row["capacitance_F_m2"] = self.current.capacitance(electrode) * unit
+        row |= {**_conditions(setting), "charge_error": errors.charge}
+        return row | ({"capacitance_error": errors.capacitance} if electrode else {})
+
+    def finish(self) -> None:
+        self.equilibrium.warn_if_inaccurate()
+
+
+class DynamicRunner:
+    """Starts from an equilibrium, on a mesh refined for the equilibria at the potentials it meets.
+
+    Until `is_ready` it has no state worth a checkpoint.
+    """
+
+    def __init__(
+        self, job: Job, formulation: Formulation, effort: Effort, memory: dict[str, Any]
+    ) -> None:
+        self.job, self.effort, self.analysis = job, effort, job.analysis
+        self.analysis: Any
+        self.scales, self._first = formulation.scales, formulation
+        self.mesh_error = memory.get("mesh_error", math.nan)
+        self.is_ready = isinstance(formulation, Dynamic)
+        if isinstance(formulation, Dynamic):
+            self._install(formulation, memory)
+
+    def _install(self, formulation: Dynamic, memory: dict[str, Any]) -> None:
+        self.formulation = formulation
+        self.current = Discretisation(formulation, self.job.numerics.petsc, self.effort)
+        self.current.path.step = memory.get("step", 1.0)
+        system = self.current.system
+        self.storage = Storage(system.block, formulation.storage(), system.layout)
+
+    def equilibria(self) -> list[Setting]:
+        """The settings to refine the mesh for. The run starts from the last."""
+        return [self.job.setting(0.0)]
+
+    def prepare(self, after_step: Callback) -> None:
+        assert isinstance(self._first, Reduced)
+        equilibrium = Equilibrium(self._first, replace(self.job.numerics, petsc={}), self.effort)
+        self.current = equilibrium.current
+        errors = []
+        try:
+            for setting in self.equilibria():
+                unforced = {k: v for k, v in setting.items() if not k.startswith("field_")}
+                errors.append(
+                    equilibrium.reach(unforced, self.job.driven_electrode, after_step).charge
+                )
+        finally:
+            self.current = equilibrium.current
+        equilibrium.warn_if_inaccurate()
+        self.mesh_error, start = max(errors), self.current.formulation
+        dynamic = Dynamic(start.cell, start.grid, start.degree, self.analysis.inertia)
+        assign(
+            dynamic,
+            {**start.nodal_values(), "mu": mean_potentials(start)},
+            [],
+            self.current.path.position,
+        )
+        self._install(dynamic, {})
+        # Its quadrature differs from the equilibrium's, and so does its steady state, slightly.
+        self.current.newton.solve()
+        self.is_ready = True
+
+    def memory(self) -> dict[str, Any]:
+        return {"step": self.current.path.step, "mesh_error": self.mesh_error}
+
+    def reach(self, point: float, after_step: Callback) -> Row:
+        if not self.is_ready:
+            self.prepare(after_step)
+        setting = self.job.setting(point)
+        own = self.solve(point, after_step)
+        row = {
+            **self.current.columns(setting),
+            **_conditions(setting),
+            "charge_error": self.mesh_error,
+        }
+        return row | own
+
+    def solve(self, point: float, after_step: Callback) -> Row:
+        raise NotImplementedError
+
+    def mean_velocity(self) -> Row:
+        formulation = self.formulation
+        if formulation.grid.dimension == 1:
+            return {}
+        unit = self.scales.velocity / formulation.volume
+        return {
+            f"mean_velocity_{axis}_m_s": unit
+            * fd.assemble(component * formulation.w * formulation.dx)
+            for axis, component in zip("xyz", formulation.velocity, strict=False)
+        }
+
+    def finish(self) -> None:
+        pass
+
+
+class FlowRunner(DynamicRunner):
+    def solve(self, point: float, after_step: Callback) -> Row:
+        self.current.path.advance(self.scales.parameters(self.job.setting(point)), after_step)
+        return self.mean_velocity()
+
+
+class ImpedanceRunner(DynamicRunner):
+    def solve(self, point: float, after_step: Callback) -> Row:
+        current, omega = self.current, 2 * math.pi * point
+        signal = {f"{self.analysis.electrode}.potential": 1.0}
+        amplitude = harmonic_response(
+            current.newton, self.storage, signal, omega * self.scales.time
+        )
+        charges = current.changes(amplitude.real, signal) + 1j * current.changes(amplitude.imag, {})
+        capacitance = charges[current.cell.surfaces.index(self.analysis.electrode)]
+        impedance = complex(1 / (1j * omega * capacitance * self.scales.capacitance))
+        return {"frequency_Hz": point, "real_ohm_m2": impedance.real, "imag_ohm_m2": impedance.imag}
+
+
+class TransientRunner(DynamicRunner):
+    def _install(self, formulation: Dynamic, memory: dict[str, Any]) -> None:
+        super()._install(formulation, memory)
+        capacitance = self.current.typical_capacitance
+        first_time = min((time for time in self.job.points if time), default=math.inf)
+        instant = 1e-7 * min(capacitance**-2 / 4, 10 * first_time / self.scales.time)
+        watched = {
+            "potentials": ["phi", "mu"],
+            **({"velocity": ["velocity"]} if formulation.inertia else {}),
+        }
+        floors = {"potentials": 1e-5, "velocity": 1e-6 * capacitance, "gauges": 1e-5 * capacitance}
+        control = Control(self.analysis.tolerance, instant, watched, floors)
+        clock = Clock(**memory["clock"]) if "clock" in memory else Clock(0.0, 0.0)
+        self.stepper = Stepper(
+            self.current.newton, self.storage, self._drive, self.current, control, clock
+        )
+        self._energy = Assembly(self.current.system.block.finish(formulation.free_energy()))
+
+    def _drive(self, time: float) -> dict[str, float]:
+        return self.scales.parameters(self.job.setting(time * self.scales.time))
+
+    def equilibria(self) -> list[Setting]:
+        settings = transient_settings(self.job)
+        extremes = [
+            pick(settings, key=lambda s, k=key: s[k]) for key in settings[0] for pick in (min, max)
+        ]  # type: ignore[misc]
+        distinct = {tuple(s.values()): s for s in extremes if s != settings[0]}
+        return [*distinct.values(), settings[0]]
+
+    def memory(self) -> dict[str, Any]:
+        return {**super().memory(), "clock": asdict(self.stepper.clock)}
+
+    def solve(self, point: float, after_step: Callback) -> Row:
+        clock, scales, cell = self.stepper.clock, self.scales, self.job.cell
+        if clock.step == 0:
+            self.stepper.switch(0.0)
+        self.stepper.advance(point / scales.time, after_step)
+        row = {"time_s": point, "step_error": clock.largest_error}
+        clock.largest_error = 0.0
+        for name, rate in zip(cell.surfaces, clock.rates, strict=True):
+            if name in cell.electrodes:
+                row[f"{name}_current_A_m2"] = rate * scales.charge / scales.time
+        energy = self._energy.assembler.assemble() / self.formulation.volume
+        row["free_energy_J_m3"] = float(energy * cell.electrolyte.thermal_pressure)
+        return row | self.mean_velocity()
+
+
+def transient_settings(job: Job) -> list[Setting]:
+    """The setting before the start, then samples of those to come."""
+    start = {
+        key: 0.0 if key.endswith(".potential") or key.startswith("field_") else value
+        for key, value in job.setting(0.0).items()
+    }
+    times = np.append(
+        np.linspace(0, job.points[-1], 201), job.points[:: 1 + len(job.points) // 200]
+    )
+    return [start, *(job.setting(float(time)) for time in times)]

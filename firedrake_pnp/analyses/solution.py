@@ -1,0 +1,141 @@
+"""The fields of a solved cell, in SI units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..description.electrolyte import MOLAR
+from ..errors import InputError
+from ..formulations.base import Formulation
+
+Columns = dict[str, np.ndarray]
+# How far outside its cell a point may lie, in reference coordinates. A straight mesh needs room for
+# rounding, and a curved one for points on the circle that its edges only approximate.
+STRAIGHT_SLACK, CURVED_SLACK = 1e-3, 0.1
+
+
+class Solution:
+    """The fields at the last point solved. Every method must be called on all ranks.
+
+    Columns are named as in probes.csv: `potential_V`, `pressure_Pa`, `<species>_mol_L`, and in
+    dynamics `velocity_x_m_s` and so on.
+    """
+
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation = formulation
+        self._located: tuple[np.ndarray, Any] | None = None
+
+    @property
+    def mesh(self) -> fd.MeshGeometry:
+        """Its coordinates are in `length_unit`."""
+        return self._formulation.grid.mesh
+
+    @property
+    def length_unit(self) -> float:
+        return self._formulation.grid.unit
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the mesh, in metres."""
+        return self._formulation.grid.bounds() * self.length_unit
+
+    def sample(self, points: Any, allow_outside: bool = False) -> Columns:
+        """The columns at `points`, in metres. With `allow_outside`, those outside get NaN."""
+        points = as_points(points, self._formulation.grid.dimension)
+        if self._located is None or not np.array_equal(self._located[0], points):
+            scaled = points / self.length_unit
+            evaluator = fd.PointEvaluator(self.mesh, scaled, missing_points_behaviour="ignore")
+            outside = np.isnan(evaluator.evaluate(self._formulation.phi)) | self._beyond_cell(
+                evaluator
+            )
+            self._located = points, (evaluator, outside)
+        evaluator, outside = self._located[1]
+        if outside.any() and not allow_outside:
+            index = int(np.argmax(outside))
+            raise InputError(
+                f"output.probes[{index}]", f"{points[index].tolist()} m is outside the cell"
+            )
+        values = {
+            name: evaluator.evaluate(f)[~outside] for name, f in self._formulation.fields.items()
+        }
+        columns = {}
+        for name, inside in self._columns(values).items():
+            columns[name] = np.full(len(points), np.nan)
+            columns[name][~outside] = inside
+        return columns
+
+    def _beyond_cell(self, evaluator: Any) -> np.ndarray:
+        """Which points were found only by extrapolating well beyond the cell nearest to them."""
+        cloud = evaluator.vom
+        cell = self._formulation.scalars.finat_element.cell
+        dimension = self._formulation.grid.dimension
+        reference = cloud.reference_coordinates.dat.data_ro.reshape(-1, dimension)
+        distance = fd.Function(fd.FunctionSpace(cloud, "DG", 0))
+        if cell.is_simplex():
+            distance.dat.data_wo[:] = np.maximum(-reference.min(axis=1), reference.sum(axis=1) - 1)
+        else:
+            distance.dat.data_wo[:] = abs(reference - 0.5).max(axis=1) - 0.5
+        ordered = fd.Function(fd.FunctionSpace(cloud.input_ordering, "DG", 0)).interpolate(distance)
+        is_curved = self.mesh.coordinates.ufl_element().degree() not in (1, (1, 1))
+        return self.mesh.comm.bcast(
+            ordered.dat.data_ro > (CURVED_SLACK if is_curved else STRAIGHT_SLACK)
+        )
+
+    def profile(self) -> Columns:
+        """In 1D, `x_m` and the columns at every node, in order."""
+        formulation = self._formulation
+        if formulation.grid.dimension != 1:
+            raise InputError("profile", "needs a 1D cell; use `sample` for a line cut")
+        x = fd.Function(formulation.scalars).interpolate(fd.SpatialCoordinate(self.mesh)[0])
+        local = {"x_m": x.dat.data_ro * self.length_unit, **self._nodal_columns()}
+        parts = self.mesh.comm.allgather(local)
+        whole = {name: np.concatenate([part[name] for part in parts]) for name in local}
+        order = np.argsort(whole["x_m"])
+        return {name: values[order] for name, values in whole.items()}
+
+    def functions(self) -> dict[str, fd.Function]:
+        """Each column as a Firedrake function on `mesh`."""
+        functions = {}
+        for name, values in self._nodal_columns().items():
+            functions[name] = fd.Function(self._formulation.scalars, name=name)
+            functions[name].dat.data_wo[:] = values
+        return functions
+
+    def _nodal_columns(self) -> Columns:
+        formulation = self._formulation
+        values = formulation.nodal_values()
+        if "velocity" in formulation.fields:
+            space = fd.VectorFunctionSpace(self.mesh, "CG", formulation.degree)
+            values["velocity"] = (
+                fd.Function(space).interpolate(formulation.fields["velocity"]).dat.data_ro
+            )
+        return self._columns(values)
+
+    def _columns(self, values: Mapping[str, np.ndarray]) -> Columns:
+        formulation, electrolyte = self._formulation, self._formulation.cell.electrolyte
+        y, n, p = formulation.composition(values)
+        columns = {
+            "potential_V": values["phi"] * formulation.scales.potential,
+            "pressure_Pa": p * electrolyte.thermal_pressure / float(formulation.psi),
+        }
+        for index, name in enumerate(electrolyte.species):
+            columns[f"{name}_mol_L"] = n * y[:, index] * electrolyte.solvent_concentration / MOLAR
+        if "velocity" in values:
+            velocity = values["velocity"].reshape(-1, formulation.grid.dimension)
+            for axis, component in zip("xyz", velocity.T, strict=False):
+                columns[f"velocity_{axis}_m_s"] = component * formulation.scales.velocity
+        return columns
+
+
+def as_points(points: Any, dimension: int) -> np.ndarray:
+    try:
+        array = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if array.size == 0 or (dimension == 1 and array.ndim == 1):
+        array = array.reshape(-1, dimension)
+    if array.ndim != 2 or array.shape[1] != dimension or not np.isfinite(array).all():
+        raise InputError("output.probes", f"must be a list of points of {dimension} coordinate(s)")
+    return array

@@ -1,0 +1,1 @@
+"""Function spaces and UFL forms. Nothing here knows how they are solved."""

@@ -1,0 +1,153 @@
+"""The part that all formulations share: the mixed space, Poisson's equation, side conditions."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import grad, inner
+
+from ..description.cell import Cell
+from ..description.mixture import Composition, Mixture
+from ..description.scales import Scales, setting_of
+from ..meshing.grid import Grid
+from .block import Block, Equation, Expr, Fixed
+from .law import Material, constants, material
+from .surfaces import Surfaces
+
+
+class Formulation:
+    """A cell on a grid. It starts at rest, as the uniform bulk.
+
+    A closed cell has a multiplier for each species. If it has no electrode, one more fixes
+    mean(φ) = 0, and must come out zero.
+    """
+
+    def __init__(self, cell: Cell, grid: Grid, degree: int) -> None:
+        self.cell, self.grid, self.degree = cell, grid, degree
+        self.scales = Scales(cell, grid.unit)
+        self.mixture = Mixture.of(cell.electrolyte)
+        self.rest = {**self.scales.at_rest(setting_of(cell)), "rate": 0.0, "time": 0.0}
+        self.parameters = {name: fd.Constant(value) for name, value in self.rest.items()}
+        self.psi = self.parameters["psi"]
+        self.beta = self.parameters["compliance"] / self.psi
+
+        self.scalars = fd.FunctionSpace(grid.mesh, "CG", degree)
+        spaces = self.spaces()
+        count = 0 if cell.is_open else self.mixture.size + cell.is_floating
+        reals = [fd.FunctionSpace(grid.mesh, "R", 0)] * count if count else []
+        self.state = fd.Function(fd.MixedFunctionSpace([*spaces.values(), *reals]))
+        self.fields = dict(zip(spaces, self.state.subfunctions, strict=False))
+        self.multipliers = self.state.subfunctions[len(spaces) :]
+        self.phi = self.fields["phi"]
+
+        quadrature = self.quadrature_degree()
+        self.w, self.dx = grid.weight, grid.dx(quadrature)
+        self.surfaces = Surfaces(self.scales, grid, self.scalars, self.parameters, quadrature)
+        self.extent = grid.extent()
+
+    def quadrature_degree(self) -> int:
+        return 2 * self.degree + 1
+
+    def spaces(self) -> dict[str, Any]:
+        """The space of each field, φ first."""
+        return dict.fromkeys(["phi", "g"] if self.mixture.is_solvated else ["phi"], self.scalars)
+
+    def potentials(self) -> list[Expr]:
+        """The μ_α, measured from the bulk's."""
+        raise NotImplementedError
+
+    def potentials_at(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The μ_α where the fields have these values."""
+        raise NotImplementedError
+
+    def equations(self) -> dict[str, Equation]:
+        return {"phi": self.poisson, "g": self.volume_filling}
+
+    def fixed(self) -> list[Fixed]:
+        return list(self.surfaces.fixed.values())
+
+    def hints(self) -> dict[str, Any]:
+        """The arguments of `Block` that help the solvers."""
+        return {"slaved": {"g": self.material.g_slope} if "g" in self.fields else {}}
+
+    def objection(self) -> str | None:
+        """Why the state, although it solves the equations, is not acceptable."""
+        return None
+
+    @cached_property
+    def material(self) -> Material:
+        g = self.fields.get("g")
+        return material(self.mixture, self.potentials(), self.phi, g, self.psi, self.beta)
+
+    @cached_property
+    def volume(self) -> float:
+        return float(fd.assemble(fd.Constant(1.0) * self.w * self.dx))
+
+    def poisson(self, v: Expr) -> ufl.Form:
+        rho = self.material.charge
+        if not self.cell.is_open:
+            mean_charge = fd.Constant(self.mixture.charges @ self.mixture.bulk_densities)
+            rho -= self.parameters["background"] * mean_charge
+        if self.cell.is_floating:
+            gross_charge = fd.Constant(abs(self.mixture.charges) @ self.mixture.bulk_densities)
+            rho += self.multipliers[-1] * gross_charge
+        bulk = inner(grad(self.phi), grad(v)) - fd.Constant(self.scales.coupling) * rho * v
+        return bulk * self.w * self.dx + self.surfaces.terms(self.phi, v)
+
+    def volume_filling(self, v: Expr) -> ufl.Form:
+        """ln Σ y_α = 0, which fixes g."""
+        return -self.material.excess * v * self.w * self.dx
+
+    def conserved(self) -> list[tuple[Expr, float]]:
+        """Each quantity whose mean a closed cell fixes, and that mean."""
+        if self.cell.conserve == "amounts":
+            ions = zip(self.material.carriers[:-1], self.mixture.bulk_densities, strict=False)
+        else:
+            ions = zip(self.material.fractions[:-1], self.mixture.bulk_fractions, strict=False)
+        level = [(self.phi, 0.0)] if self.cell.is_floating else []
+        return [*ions, (self.material.gauge, 0.0), *level]
+
+    def conditions(self, means: list[Expr] | None = None) -> list[Expr]:
+        if self.cell.is_open:
+            return []
+        quantities, values = zip(*self.conserved(), strict=True)
+        sizes = constants(1 / (self.volume * np.array([value or 1.0 for value in values])))
+        targets = means or constants(np.array(values))
+        return [
+            (q - t) * size * self.w for q, t, size in zip(quantities, targets, sizes, strict=True)
+        ]
+
+    def block(self) -> Block:
+        equations = self.equations()
+        return Block(
+            self.state,
+            self.fields,
+            self.multipliers,
+            {name: equations[name] for name in self.fields},
+            self.conditions(),
+            self.dx,
+            self.parameters,
+            self.fixed(),
+            self.material.held,
+            **self.hints(),
+        )
+
+    def on_reservoirs(self, name: str) -> np.ndarray:
+        """The entries of a field that the reservoirs hold at the bulk's values."""
+        nodes = [self.grid.nodes(self.scalars, reservoir) for reservoir in self.cell.reservoirs]
+        width = self.fields[name].function_space().value_size
+        joined = np.unique(np.concatenate([np.zeros(0, dtype=int), *nodes]))
+        return (width * joined[:, None] + np.arange(width)).ravel()
+
+    def nodal_values(self) -> dict[str, np.ndarray]:
+        """The values of the fields that share φ's nodes, on this rank."""
+        return {name: f.dat.data_ro for name, f in self.fields.items() if name != "velocity"}
+
+    def composition(self, values: Mapping[str, np.ndarray]) -> Composition:
+        """The mixture where the fields have these values."""
+        psi = float(self.psi)
+        beta = float(self.parameters["compliance"]) / psi
+        return self.mixture.composition(self.potentials_at(values), psi * values["phi"], beta)

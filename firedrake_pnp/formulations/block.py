@@ -1,0 +1,75 @@
+"""What a formulation hands to the solvers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+Expr = Any
+Equation = Callable[[Expr], ufl.Form]
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """Dirichlet values, at `entries` of this rank's flattened values of a field.
+
+    They follow `parameter`, or with none stay as they are. Where boundaries meet, `shares`
+    divides a node among them.
+    """
+
+    field: str
+    entries: np.ndarray
+    parameter: str | None = None
+    shares: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """Says that a vector field's own block is close to `mobility` ⊗ `stiffness`, a constant."""
+
+    field: str
+    mobility: np.ndarray
+    stiffness: ufl.Form
+    entries: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A nonlinear system in a mixed space: some fields, then multipliers in R.
+
+    Each field has an equation, a function of its test function. Each multiplier has a condition,
+    an integrand whose integral must vanish.
+
+    `held` maps placeholders to expressions that the forms do not depend on in exact arithmetic,
+    such as the shift of an exponent, and that need no derivative. `slaved` maps a field that is
+    a pointwise function of the first one to its derivative by it, for preconditioners.
+    """
+
+    state: fd.Function
+    fields: Mapping[str, fd.Function]
+    multipliers: Sequence[fd.Function]
+    equations: Mapping[str, Equation]
+    conditions: Sequence[Expr]
+    dx: ufl.Measure
+    parameters: Mapping[str, fd.Constant]
+    fixed: Sequence[Fixed]
+    held: Mapping[Expr, Expr] = field(default_factory=dict)
+    slaved: Mapping[str, Expr] = field(default_factory=dict)
+    diffusion: Diffusion | None = None
+    is_strongly_coupled: bool = False
+
+    def finish(self, form: ufl.Form) -> ufl.Form:
+        """Take the derivatives in `form`, then fill in the placeholders."""
+        form = ufl.algorithms.expand_derivatives(form)
+        return ufl.replace(form, dict(self.held)) if self.held and not form.empty() else form
+
+    def residual(self) -> ufl.Form:
+        """The whole system as one form on the mixed space."""
+        tests = fd.TestFunctions(self.state.function_space())
+        count = len(self.fields)
+        terms = [self.equations[name](v) for name, v in zip(self.fields, tests, strict=False)]
+        terms += [g * v * self.dx for g, v in zip(self.conditions, tests[count:], strict=True)]
+        return self.finish(sum(terms))

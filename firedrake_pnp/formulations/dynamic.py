@@ -1,0 +1,149 @@
+"""The full block with time derivatives and a velocity, in units of x₀²/D₀ for time.
+
+    ∂n_α/∂t + ∇·(n_α v + j_α) = 0,    j_α = -D_α n_α (f_α - M_α f_N),    Σ M_α j_α = 0
+    ∂(ρv)/∂t + ∇·(ρ v⊗v) - ∇·(2η sym ∇v) + Σ n_α f_α = 0,    f_α = ∇μ_α - z_α Ψ E
+
+E is a uniform applied field. The classical model has j_α = -D_α n_α f_α and ∇·v = 0.
+The velocity is one degree above the μ_α, which hold the pressure: a Taylor-Hood pair.
+
+Each time derivative appears as `rate` times the stored quantity. The stepper subtracts the rest.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from scipy.constants import R
+from ufl import grad, inner, sym
+
+from ..description.cell import Cell
+from ..meshing.grid import Grid
+from .block import Equation, Expr, Fixed
+from .full import Full
+from .law import constants, weighted
+
+
+class Dynamic(Full):
+    def __init__(self, cell: Cell, grid: Grid, degree: int, inertia: bool = False) -> None:
+        super().__init__(cell, grid, degree)
+        self.inertia = inertia
+        self.velocity = self.fields["velocity"]
+
+    def quadrature_degree(self) -> int:
+        return 2 * self.degree + 2
+
+    def spaces(self) -> dict[str, Any]:
+        velocity = fd.VectorFunctionSpace(self.grid.mesh, "CG", self.degree + 1)
+        return {**super().spaces(), "velocity": velocity}
+
+    def equations(self) -> dict[str, Equation]:
+        return {**super().equations(), "velocity": self.momentum_balance}
+
+    def hints(self) -> dict[str, Any]:
+        return {"is_strongly_coupled": True}
+
+    def storage(self) -> dict[str, Equation]:
+        """What stands under each time derivative."""
+        n = ufl.as_vector(self.material.carriers)
+        stored = {"mu": lambda q: inner(n, q) * self.w * self.dx}
+        if self.inertia:
+            stored["velocity"] = lambda u: (
+                self.mass_density * inner(self.velocity, u) * self.w * self.dx
+            )
+        return stored
+
+    @cached_property
+    def forces(self) -> list[Expr]:
+        E = ufl.as_vector([self.parameters[f"field_{a}"] for a in "xyz"[: self.grid.dimension]])
+        z = constants(self.mixture.charges)
+        return [grad(mu) - z_i * self.psi * E for mu, z_i in zip(self.potentials(), z, strict=True)]
+
+    @cached_property
+    def mass_density(self) -> Expr:
+        electrolyte = self.cell.electrolyte
+        unit = (
+            electrolyte.solvent_molar_mass * self.scales.velocity**2 / (R * electrolyte.temperature)
+        )
+        if self.mixture.classical:
+            return fd.Constant(unit * self.mixture.masses @ self.mixture.bulk_densities)
+        return weighted(constants(unit * self.mixture.masses), self.material.carriers)
+
+    def balances(self, q: Expr) -> ufl.Form:
+        """Of each species' mass."""
+        n, f = self.material.carriers, self.forces
+        ions = self.cell.electrolyte.ions
+        D = constants(np.array([ion.diffusivity for ion in ions]) / self.scales.diffusivity)
+        M = [0] * len(ions) if self.mixture.classical else constants(self.mixture.masses[:-1])
+        j = [-D[i] * n[i] * (f[i] - M[i] * f[-1]) for i in range(len(ions))]
+        j.append(-weighted(M, j))
+        transport = sum(inner(n[i] * self.velocity + j[i], grad(q[i])) for i in range(len(n)))
+        change = self.parameters["rate"] * self.storage()["mu"](q)
+        return change - transport * self.w * self.dx + self.multiplier_terms(q)
+
+    def multiplier_terms(self, v: Expr) -> ufl.Form:
+        """Scaled like the balances, so that a trace ion's multiplier is as well determined."""
+        scale = constants(self.mixture.bulk_densities)
+        speed = 1 + self.parameters["rate"] * fd.Constant(self.extent**2)
+        return super().multiplier_terms(
+            speed * ufl.as_vector([s * v[i] for i, s in enumerate(scale)])
+        )
+
+    def momentum_balance(self, u: Expr) -> ufl.Form:
+        electrolyte: Any = self.cell.electrolyte
+        eta = fd.Constant(electrolyte.viscosity / (electrolyte.thermal_pressure * self.scales.time))
+        v = self.velocity
+        strain = inner(sym(grad(v)), sym(grad(u)))
+        if self.grid.radial_power:
+            r = fd.SpatialCoordinate(self.grid.mesh)[0]
+            strain += self.grid.radial_power * v[0] * u[0] / r**2
+        force = weighted(self.material.carriers, self.forces)
+        form = (2 * eta * strain + inner(force, u)) * self.w * self.dx
+        if self.inertia:
+            flux = self.mass_density * ufl.outer(v, v)
+            form += self.parameters["rate"] * self.storage()["velocity"](u)
+            form -= inner(flux, grad(u)) * self.w * self.dx
+            for name in self.cell.reservoirs:
+                outflow = flux * fd.FacetNormal(self.grid.mesh)
+                form += inner(outflow, u) * self.w * self.surfaces.ds[name]
+        return form
+
+    def fixed(self) -> list[Fixed]:
+        """No slip on walls, no radial flow on the axis, and no viscous stress on reservoirs."""
+        grid, space = self.grid, self.velocity.function_space()
+        dimension = grid.dimension
+        held = np.zeros((space.node_set.size, dimension), dtype=bool)
+        held[grid.nodes(space)] = True
+        for name in self.cell.reservoirs:
+            held[grid.nodes(space, name)] = False
+        open_markers = {grid.markers[name] for name in self.cell.reservoirs}
+        walls = [name for name, marker in grid.markers.items() if marker not in open_markers]
+        for name in walls:
+            held[grid.nodes(space, name)] = True
+        if grid.radial_power:
+            x = fd.Function(space).interpolate(fd.SpatialCoordinate(grid.mesh))
+            on_axis = abs(x.dat.data_ro.reshape(-1, dimension)[:, 0]) < 1e-13 * self.extent
+            held[on_axis] = np.arange(dimension) == 0
+            for name in walls:
+                nodes = grid.nodes(space, name)
+                if grid.comm.allreduce(int((~on_axis[nodes]).sum())):
+                    held[nodes] = True
+        return [*super().fixed(), Fixed("velocity", np.flatnonzero(held))]
+
+    def free_energy(self) -> ufl.Form:
+        """Of the mixture and the field, in n₀kT, counted from the uniform bulk."""
+        z = constants(self.mixture.charges)
+        chemical = [
+            mu - z_i * self.psi * self.phi for mu, z_i in zip(self.potentials(), z, strict=True)
+        ]
+        field_unit = self.psi / fd.Constant(2 * self.scales.coupling)
+        density = weighted(self.material.carriers, chemical) - self.material.pressure
+        density += field_unit * inner(grad(self.phi), grad(self.phi))
+        if self.inertia:
+            density += self.mass_density * inner(self.velocity, self.velocity) / 2
+        energy = density * self.w * self.dx
+        for name, capacitance in self.surfaces.stern.items():
+            drop = self.parameters[f"{name}.potential"] - self.phi
+            energy += field_unit * capacitance * drop**2 * self.w * self.surfaces.ds[name]
+        return energy

@@ -1,0 +1,58 @@
+"""Sources and boundary fluxes, for manufactured solutions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import firedrake as fd
+import ufl
+
+from ..description import checks
+from .base import Formulation
+from .block import Block, Equation, Expr
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """Dimensionless UFL expressions that turn each equation into ∇·J = source, with J·ν given.
+
+    `sources` and `fluxes` are keyed by field, and a vector field's flux has a row per component.
+    `potential` is φ on the electrodes, and `means` has a function with the wanted mean for each
+    side condition of a closed cell. docs/api.md lists the fields and their J.
+    """
+
+    potential: Expr
+    sources: Mapping[str, Expr] = field(default_factory=dict)
+    fluxes: Mapping[str, Expr] = field(default_factory=dict)
+    means: Sequence[Expr] = ()
+
+
+def forced_block(formulation: Formulation, forcing: Forcing) -> Block:
+    block, grid = formulation.block(), formulation.grid
+    for name in [*forcing.sources, *forcing.fluxes]:
+        checks.choice("forcing", name, block.fields)
+    if forcing.means:
+        checks.sequence(
+            "forcing.means", forcing.means, len(block.conditions), len(block.conditions)
+        )
+    degree = formulation.quadrature_degree() + 2
+    dx, ds = grid.dx(degree), fd.ds(domain=grid.mesh, degree=degree)
+
+    def forced(name: str) -> Equation:
+        def equation(v: Expr) -> ufl.Form:
+            form = block.equations[name](v)
+            if name in forcing.sources:
+                form -= ufl.inner(forcing.sources[name], v) * grid.weight * dx
+            if name in forcing.fluxes:
+                outflow = ufl.dot(forcing.fluxes[name], fd.FacetNormal(grid.mesh))
+                form += ufl.inner(outflow, v) * grid.weight * ds
+            return form
+
+        return equation
+
+    formulation.phi.interpolate(forcing.potential)
+    return replace(
+        block,
+        equations={name: forced(name) for name in block.fields},
+        conditions=formulation.conditions(list(forcing.means)),
+        fixed=[replace(fixed, parameter=None) for fixed in block.fixed],
+    )

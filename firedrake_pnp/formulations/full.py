@@ -1,0 +1,62 @@
+"""The whole DGM block at equilibrium, in φ and the electrochemical potentials.
+
+∇·J_α = 0,  J_α = -∇μ_α / M_α + ∇μ_N  (α < N),        ∇·(Σ y_α ∇μ_α) = 0
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import grad, inner
+
+from .base import Formulation
+from .block import Diffusion, Equation, Expr, Fixed
+from .law import constants, weighted
+
+
+class Full(Formulation):
+    def spaces(self) -> dict[str, Any]:
+        mu = fd.VectorFunctionSpace(self.grid.mesh, "CG", self.degree, dim=self.mixture.size)
+        return {**super().spaces(), "mu": mu}
+
+    def potentials(self) -> list[Expr]:
+        return [self.fields["mu"][index] for index in range(self.mixture.size)]
+
+    def potentials_at(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        return values["mu"].reshape(-1, self.mixture.size)
+
+    def equations(self) -> dict[str, Equation]:
+        return {**super().equations(), "mu": self.balances}
+
+    def fixed(self) -> list[Fixed]:
+        return [*super().fixed(), Fixed("mu", self.on_reservoirs("mu"))]
+
+    def balances(self, v: Expr) -> ufl.Form:
+        """Of each ion's mass, then of the forces."""
+        slopes = [grad(mu) for mu in self.potentials()]
+        M = constants(self.mixture.masses)
+        y = self.material.carriers if self.mixture.classical else self.material.fractions
+        fluxes = [-slope / M_i + slopes[-1] for slope, M_i in zip(slopes[:-1], M, strict=False)]
+        fluxes.append(-weighted(y, slopes))
+        form = -sum(inner(J, grad(v[i])) for i, J in enumerate(fluxes)) * self.w * self.dx
+        return form + self.multiplier_terms(v)
+
+    def multiplier_terms(self, v: Expr) -> ufl.Form:
+        """Uniform sources, which come out zero."""
+        if self.cell.is_open:
+            return 0
+        sources = ufl.as_vector(self.multipliers[: self.mixture.size])
+        return fd.Constant(self.extent**-2) * inner(sources, v) * self.w * self.dx
+
+    def hints(self) -> dict[str, Any]:
+        mobility = np.diag(1 / self.mixture.masses)
+        mobility[:, -1] = -1
+        mobility[-1] = self.mixture.bulk_fractions
+        u, v = fd.TrialFunction(self.scalars), fd.TestFunction(self.scalars)
+        # A closed cell's block is singular. The mass term is in the preconditioner alone.
+        shift = fd.Constant(0.0 if self.cell.is_open else 0.01 * self.extent**-2)
+        stiffness = (inner(grad(u), grad(v)) + shift * u * v) * self.w * self.dx
+        diffusion = Diffusion("mu", mobility, stiffness, self.on_reservoirs("phi"))
+        return {**super().hints(), "diffusion": diffusion}

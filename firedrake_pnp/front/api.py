@@ -1,0 +1,148 @@
+"""The two front doors: `solve` and `load`."""
+
+import os
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from ..analyses.job import Job
+from ..analyses.results import Result
+from ..description.cell import Cell
+from ..description.geometry import FiredrakeMesh
+from ..description.requests import Analysis, Numerics
+from ..errors import ConvergenceError, Interrupted, StorageError
+from ..parallel import Comm, world
+from .folder import CHECKPOINT, Folder, Output
+from .program import Stop, say
+
+if TYPE_CHECKING:
+    from ..analyses.run import Run
+
+CHECKPOINT_SECONDS = 3.0
+CHECKPOINT_SHARE = 0.08
+
+
+def solve(
+    cell: Cell,
+    analysis: Analysis = None,
+    *,
+    numerics: Numerics | None = None,
+    probes: Sequence[Any] = (),
+    output: Output | str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    comm: Comm = None,
+) -> Result:
+    """Solve a cell: at equilibrium as given, or for a `Sweep`, `Transient`, `Impedance` or `Flow`.
+
+    `probes` are points, in metres, at which to sample the fields. Files are written only if there
+    is an `output`. All ranks of `comm` (by default the mesh's, or the world) must make the call.
+    """
+    job = Job(cell, analysis, numerics or Numerics(), probes)
+    if isinstance(cell.geometry, FiredrakeMesh):
+        comm = getattr(cell.geometry.mesh, "comm", comm)
+    comm = world() if comm is None else comm
+    if output is not None and not isinstance(output, Output):
+        output = Output(output)
+    with ExitStack() as stack:
+        folder = stack.enter_context(Folder(output, comm)) if output else None
+        stop = stack.enter_context(Stop(output.max_time)) if output else None
+
+        from ..analyses.run import Run
+        from ..solvers.checkpoints import read_checkpoint
+
+        saved = None
+        if folder and folder.resumes:
+            saved = read_checkpoint(folder.path / CHECKPOINT, comm)
+        elif folder and folder.output.restart:
+            say(comm, f"no checkpoint in {folder.path}: starting afresh")
+        run = Run(job, comm, saved)
+        if folder and not saved:
+            folder.clear()
+        hidden = not progress or comm.rank != 0
+        bar = tqdm(
+            total=len(job.points),
+            initial=len(run.finished),
+            unit="point",
+            disable=hidden,
+            mininterval=0.5,
+        )
+        stack.callback(bar.close)
+        return _Supervisor(run, folder, stop, bar).complete()
+
+
+def load(folder: str | os.PathLike[str], comm: Comm = None) -> Result:
+    """The result in an output folder or a checkpoint file, without solving again."""
+    from ..analyses.run import stored_result
+    from ..solvers.checkpoints import read_checkpoint
+
+    path = Path(folder)
+    comm = world() if comm is None else comm
+    return stored_result(read_checkpoint(path / CHECKPOINT if path.is_dir() else path, comm))
+
+
+class _Supervisor:
+    """Takes a run through its points, saves it from time to time, and stops it when asked."""
+
+    def __init__(self, run: "Run", folder: Folder | None, stop: Stop | None, bar: tqdm) -> None:
+        self.run, self.folder, self.stop, self.bar = run, folder, stop, bar
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
+
+    def complete(self) -> Result:
+        remaining = self.run.remaining
+        try:
+            for index in remaining:
+                self.run.solve_point(index, self._after_step)
+                self.bar.update()
+                if index != remaining[-1]:
+                    self._due = 0.0 if index == remaining[0] else self._due
+                    self._after_step()
+        except (ConvergenceError, Interrupted) as error:
+            error.result = self._conclude(str(error), show=isinstance(error, ConvergenceError))
+            raise
+        result = self._conclude("done", show=True)
+        self.run.runner.finish()
+        return result
+
+    def _after_step(self) -> None:
+        self.bar.set_postfix_str(f"{self.run.effort.newton_iterations} Newton steps", refresh=False)
+        self.bar.update(0)
+        if not self.stop:
+            return
+        votes = self.run.comm.allgather((self.stop.reason(), time.monotonic() >= self._due))
+        if reason := next((reason for reason, _ in votes if reason), None):
+            total = len(self.run.job.points)
+            raise Interrupted(
+                f"stopped by {reason} after {len(self.run.finished)} of {total} points; go on with --restart"
+            )
+        if votes[0][1]:
+            start = time.monotonic()
+            self._save("running")
+            cost = time.monotonic() - start
+            self._due = time.monotonic() + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
+
+    def _save(self, status: str) -> Result:
+        from ..solvers.checkpoints import write_checkpoint
+
+        result = self.run.result(status)
+        if self.folder:
+            try:
+                try:
+                    if self.run.runner.is_ready:
+                        write_checkpoint(self.folder.path / CHECKPOINT, self.run.snapshot(status))
+                finally:
+                    # The tables are small, and may fit where the checkpoint did not.
+                    self.folder.write_tables(result)
+            except StorageError as error:
+                error.result = result
+                raise
+        return result
+
+    def _conclude(self, status: str, show: bool) -> Result:
+        result = self._save(status)
+        if self.folder and show and result.table:
+            self.folder.write_pictures(result, self.run.job)
+        return result

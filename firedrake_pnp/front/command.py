@@ -1,0 +1,92 @@
+"""The `firedrake-pnp` command."""
+
+import argparse
+import re
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+
+EXAMPLES = Path(__file__).with_name("examples")
+STATUSES = """exit status: 0 done; 2 bad input; 3 no convergence; 4 stopped by a signal or by
+--max-time; 5 results could not be written. After 3 and 4, every finished point is kept."""
+
+
+def duration(text: str) -> float:
+    """Seconds, from `90`, `90s`, `15m`, `2h` or `1:30:00`."""
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    if simple := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(s|m|min|h|)", text):
+        return float(simple[1]) * {"m": 60, "min": 60, "h": 3600}.get(simple[2], 1)
+    raise argparse.ArgumentTypeError(f"{text!r} is not like 90, 90s, 15m, 2h or 1:30:00")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="firedrake-pnp",
+        description="Solve the Dreyer-Guhlke-Müller electrolyte model.",
+        epilog=STATUSES,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser("run", help="solve a case file", epilog=STATUSES)
+    run.add_argument("case", type=Path, metavar="CASE.toml")
+    run.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: results/CASE")
+    run.add_argument("--restart", action="store_true", help="go on from the checkpoint, if any")
+    run.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    run.add_argument(
+        "--max-time",
+        type=duration,
+        metavar="TIME",
+        help="checkpoint and stop after 90s, 15m, 2h ...",
+    )
+    run.add_argument("-q", "--quiet", action="store_true", help="show only warnings and errors")
+    example = commands.add_parser("example", help="print a commented case file")
+    names = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+    example.add_argument("name", nargs="?", default="capacitance", choices=names, type=str.lower)
+    commands.add_parser("doctor", help="check the installation")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = _parser().parse_args(arguments)
+    # PETSc would take the program's arguments for its own options.
+    del sys.argv[1:]
+    if options.command == "example":
+        sys.stdout.buffer.write((EXAMPLES / f"{options.name}.toml").read_bytes())
+    elif options.command == "doctor":
+        from .doctor import examine
+
+        sys.exit(examine())
+    else:
+        _run(options)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from ..parallel import on_root, world
+    from .program import exit_on_error, say
+
+    start = time.monotonic()
+    with exit_on_error(str(options.case)):
+        from .api import solve
+        from .case import read_case
+        from .folder import Output
+
+        case = on_root(world(), lambda: read_case(options.case))
+        folder = options.output or Path("results") / options.case.stem
+        max_time = options.max_time and max(options.max_time - (time.monotonic() - start), 0.0)
+        output = Output(
+            folder, restart=options.restart, overwrite=options.overwrite, max_time=max_time
+        )
+        solve(
+            case.cell,
+            case.analysis,
+            numerics=case.numerics,
+            probes=case.probes,
+            output=output,
+            progress=not options.quiet,
+        )
+        if not options.quiet:
+            say(world(), f"done in {time.monotonic() - start:.1f} s: results are in {folder}")

@@ -1,0 +1,129 @@
+"""Quantities as people type them, to SI. The text is matched and looked up, never evaluated."""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from typing import Any
+
+from scipy import constants
+
+from ..errors import InputError
+
+MAX_LENGTH = 100
+# Each kind of quantity: its SI unit, and an example.
+KINDS = {
+    "temperature": ("K", "25 °C"),
+    "concentration": ("mol/m^3", "0.1 mol/L"),
+    "pressure": ("Pa", "2.2 GPa"),
+    "viscosity": ("Pa*s", "1 mPa*s"),
+    "diffusivity": ("m^2/s", "1e-9 m^2/s"),
+    "length": ("m", "20 nm"),
+    "potential": ("V", "0.5 V"),
+    "capacitance": ("F/m^2", "20 uF/cm^2"),
+    "surface charge": ("C/m^2", "-0.05 C/m^2"),
+    "time": ("s", "1 ns"),
+    "frequency": ("Hz", "1 kHz"),
+    "field": ("V/m", "1e5 V/m"),
+    "molar mass": ("kg/mol", "18 g/mol"),
+}
+DASHES = dict.fromkeys(map(ord, "−–—‐‑‒"), "-")
+LOOKALIKES = {
+    **DASHES,
+    **dict.fromkeys(map(ord, "·⋅∙•×"), "*"),
+    **dict.fromkeys(map(ord, "º˚"), "°"),
+    **dict.fromkeys(map(ord, "⁄∕"), "/"),
+}
+SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+NUMBER = re.compile(
+    r"(?P<mantissa>[+-]? ?(?:\d+\.?\d*|\.\d+))(?:(?:[eE]| ?[*x] ?10\^)(?P<power>[+-]?\d+))? ?(?P<unit>.*)"
+)
+FACTOR = re.compile(r"(?P<operator>[ ]*[*/.]?[ ]*)(?P<name>[^\W\d]+)(?:\^?(?P<power>[+-]?\d))?")
+TEMPERATURES = {
+    **dict.fromkeys(["k", "kelvin", "°k"], (0.0, 1.0)),
+    **dict.fromkeys(["°c", "degc", "celsius", "degreecelsius", "degreescelsius"], (273.15, 1.0)),
+    **dict.fromkeys(["°f", "degf", "fahrenheit"], (459.67, 5 / 9)),
+}
+
+
+def plain(text: str) -> str:
+    """Without typographic variants and invisible characters."""
+    text = SUPERSCRIPTS.sub(lambda match: "^" + match[0], text.translate(LOOKALIKES))
+    text = unicodedata.normalize("NFKC", text).translate(DASHES)
+    return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
+
+
+def to_si(value: Any, kind: str, temperature: float | None = None) -> float:
+    """With a `temperature`, potentials can be in kT/e."""
+    example = KINDS[kind][1]
+    if isinstance(value, bool) or not isinstance(value, str):
+        raise InputError(
+            "", f'needs a unit, and quotes around both, like "{example}"; got {str(value)[:40]}'
+        )
+    number, unit = split_number(value)
+    if not unit:
+        raise InputError("", f'{value!r} needs a unit, like "{example}"')
+    squeezed = unit.replace(" ", "").replace("_", "")
+    if kind == "temperature" and squeezed.lower() in TEMPERATURES:
+        offset, scale = TEMPERATURES[squeezed.lower()]
+        return (number + offset) * scale
+    if kind == "potential" and temperature and squeezed in ("kT/e", "kBT/e", "RT/F"):
+        return number * (constants.k * temperature / constants.e)
+    return float(f"{number * _factor(unit, kind):.15g}")
+
+
+def split_number(text: str) -> tuple[float, str]:
+    if len(text) > MAX_LENGTH:
+        raise InputError("", f"is over the limit of {MAX_LENGTH} characters")
+    cleaned = plain(text).replace("**", "^")
+    if re.search(r"\d ?, ?\d|^[+-]?,\d", cleaned):
+        raise InputError(
+            "", f"{text!r} has a decimal comma, or a thousands separator: use a decimal point only"
+        )
+    match = NUMBER.fullmatch(cleaned)
+    if not match:
+        raise InputError("", f"{text!r} does not begin with a number")
+    number = float(f"{match['mantissa'].replace(' ', '')}e{match['power'] or 0}")
+    if not math.isfinite(number):
+        raise InputError("", f"{text!r} is too large")
+    return number, match["unit"]
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@cache
+def _factor(unit: str, kind: str) -> float:
+    """Pint gets single names only, so that it has nothing to compute."""
+    import pint
+
+    wanted, example = KINDS[kind]
+    text = re.sub(r"\^[({]([+-]?\d)[)}]", r"^\1", unit.replace(" per ", "/"))
+    text = re.sub(
+        r"/ ?\(([^()/]*)\)$", lambda match: "/" + re.sub(r"[ *]+", "/", match[1].strip()), text
+    )
+    product, position = _registry().Quantity(1.0), 0
+    try:
+        while position < len(text):
+            match = FACTOR.match(text, position)
+            if not match or (position and not match["operator"]):
+                raise InputError("", f'cannot read the unit {unit!r}; write it like "{example}"')
+            name = {"mPas": "cP", "Pas": "decapoise"}.get(match["name"], match["name"])
+            power = int(match["power"] or 1) * (-1 if "/" in match["operator"] else 1)
+            product *= _registry().Unit(_registry().get_name(name)) ** power
+            position = match.end()
+        if kind == "frequency" and "radian" in str(product.units):
+            product /= 2 * math.pi
+        return float(product.to(wanted).magnitude)
+    except pint.UndefinedUnitError:
+        raise InputError(
+            "", f'unknown unit {unit!r} (letter case matters); write it like "{example}"'
+        ) from None
+    except (pint.PintError, OverflowError):
+        raise InputError(
+            "", f'wrong unit: {unit!r} is not a unit of {kind}, as in "{example}"'
+        ) from None

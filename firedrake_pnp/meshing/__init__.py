@@ -1,0 +1,1 @@
+"""Meshes for cells: graded from the physics, read from files, and refined."""

@@ -1,0 +1,93 @@
+"""The first grid of a run."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..description import checks
+from ..description.cell import Cell, require_boundary
+from ..description.geometry import Annulus, FiredrakeMesh, MeshFile, Shape
+from ..description.requests import Numerics
+from ..description.scales import Setting
+from ..errors import InputError
+from ..parallel import Comm
+from .annulus import annulus_grid
+from .cuboid import count_cells, graded_axes, tensor_grid, uniform_axes
+from .files import file_grid
+from .grading import Forecast, Spacing
+from .grid import Grid, Marker, is_refinable, straight_twin
+
+
+def build_grid(
+    cell: Cell,
+    numerics: Numerics,
+    settings: Sequence[Setting],
+    comm: Comm,
+    diffusion_length: float = math.inf,
+) -> Grid:
+    """A grid for all `settings`. Dynamics give the shortest `diffusion_length` to resolve."""
+    geometry = cell.geometry
+    if isinstance(geometry, Shape):
+        if numerics.cells:
+            return _uniform_grid(geometry, numerics.cells, comm)
+        lengths = Forecast(cell, geometry).lengths(settings, diffusion_length)
+        spacing = _spacing(geometry.dimension, numerics, math.isfinite(diffusion_length))
+        if isinstance(geometry, Annulus):
+            return annulus_grid(geometry, lengths, spacing, comm)
+        return tensor_grid(geometry, graded_axes(geometry, lengths, spacing), comm)
+    grid = file_grid(geometry, comm) if isinstance(geometry, MeshFile) else _users_grid(geometry)
+    _check_users_grid(cell, grid)
+    return grid
+
+
+def _spacing(dimension: int, numerics: Numerics, is_dynamic: bool) -> Spacing:
+    """Sized so that the fields, and not only the charge, come out near the tolerance."""
+    chosen: Any = numerics.for_dimension(dimension)
+    fineness = (chosen.degree + dimension / 2 - 0.5) * chosen.tolerance ** (1 / (chosen.degree + 1))
+    # The charge converges twice as fast as the fields, so ever finer cells would be wasted on it.
+    fineness = min(
+        max(fineness, 0.5 * chosen.tolerance ** (0.5 / chosen.degree), 0.1 ** (2 / chosen.degree)),
+        1.0,
+    )
+    widest = {1: 1 / 8, 2: 1 / 6, 3: 1 / 3}[dimension]
+    return Spacing(fineness, widest / (3 if is_dynamic and dimension == 1 else 1))
+
+
+def _uniform_grid(shape: Shape, cells: int, comm: Comm) -> Grid:
+    count = count_cells([cells] * shape.dimension)
+    if isinstance(shape, Annulus):
+        count = round(15 * shape.volume * (cells / (shape.extent - abs(shape.offset))) ** 2)
+    if count > checks.MAX_CELLS:
+        raise InputError(
+            "numerics.cells", f"makes {count:.3g} cells, over the limit of {checks.MAX_CELLS:.3g}"
+        )
+    if isinstance(shape, Annulus):
+        return annulus_grid(shape, {}, cells, comm)
+    return tensor_grid(shape, uniform_axes(shape, cells), comm)
+
+
+def _users_grid(geometry: FiredrakeMesh) -> Grid:
+    mesh = geometry.mesh
+    if not hasattr(mesh, "topological_dimension"):
+        raise InputError("geometry.mesh", "must be a Firedrake mesh")
+    if mesh.topological_dimension != mesh.geometric_dimension:
+        raise InputError("geometry.mesh", "must fill its space, and not be a surface or a curve")
+    markers: dict[str, Marker] = {str(m): int(m) for m in mesh.exterior_facets.unique_markers}
+    if mesh.extruded:
+        markers |= {"top": "top", "bottom": "bottom"}
+    for name, marker in geometry.names.items():
+        require_boundary(str(marker), markers)
+        markers[name] = markers[str(marker)]
+    logical = straight_twin(mesh) if is_refinable(mesh) else mesh
+    return Grid(mesh, logical, geometry.unit, markers, int(geometry.axisymmetric))
+
+
+def _check_users_grid(cell: Cell, grid: Grid) -> None:
+    named: dict[Marker, str] = {}
+    for name in cell.boundaries:
+        require_boundary(name, grid.markers)
+        other = named.setdefault(grid.markers[name], name)
+        if other != name:
+            raise InputError(f"boundary.{name}", f"is the same boundary as {other!r}")
+    if grid.radial_power and (grid.dimension != 2 or grid.bounds()[0, 0] < -1e-9 * grid.extent()):
+        raise InputError("geometry.axisymmetric", "needs a 2D mesh with x, the radius, at least 0")

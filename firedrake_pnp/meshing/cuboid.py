@@ -1,0 +1,122 @@
+"""Tensor-product meshes: intervals, radial cells, rectangles, boxes and channels."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+
+import firedrake as fd
+import numpy as np
+
+from ..description.geometry import SIDES, Channel, Cuboid, Shape, Shell
+from ..errors import InputError
+from ..parallel import Comm
+from .arrays import Triangulation, distribute, mapped
+from .grading import Lengths, Spacing
+from .grid import Grid
+
+
+def graded_axes(shape: Shape, lengths: Mapping[str, Lengths], spacing: Spacing) -> list[np.ndarray]:
+    patches = shape.patches if isinstance(shape, Cuboid) else {}
+    axes = []
+    for axis, (low, high) in enumerate(_ranges(shape)):
+        breaks, foci = [low, high], []
+        if isinstance(shape, Shell) and low:
+            foci.append((np.array([low]), np.array([low / 2])))
+        for name, (distance, length) in lengths.items():
+            side = _side_index(patches[name].side if name in patches else name)
+            if side // 2 == axis:
+                foci.append((high - distance if side % 2 else low + distance, length))
+        for name, patch in patches.items():
+            span = np.array(patch.spans.get(axis, ())) / shape.unit
+            for end in span:
+                if min(abs(end - other) for other in breaks) > 1e-9 * high:
+                    breaks.append(end)
+                if name in lengths and 1e-9 < end / high < 1 - 1e-9:
+                    # Its first length is the Debye length. Refinement does the rest.
+                    foci.append((np.array([end]), np.minimum(lengths[name][1][:1], np.ptp(span))))
+        axes.append(spacing.nodes(sorted(breaks), foci))
+    return axes
+
+
+def uniform_axes(shape: Shape, cells: int) -> list[np.ndarray]:
+    """Equal cells, but for the lines nearest to the ends of patches, which move onto them."""
+    axes = [np.linspace(low, high, cells + 1) for low, high in _ranges(shape)]
+    taken: set[tuple[int, int]] = {(axis, end) for axis in range(3) for end in (0, cells)}
+    for name, patch in (shape.patches if isinstance(shape, Cuboid) else {}).items():
+        for axis, span in patch.spans.items():
+            for end in np.array(span) / shape.unit:
+                line = int(abs(axes[axis] - end).argmin())
+                if (axis, line) in taken and abs(axes[axis][line] - end) > 1e-9 * axes[axis][-1]:
+                    raise InputError("numerics.cells", f"too few to follow the patch {name!r}")
+                axes[axis][line] = end
+                taken.add((axis, line))
+    return axes
+
+
+def count_cells(counts: Sequence[int]) -> int:
+    return math.prod(counts) * math.factorial(len(counts))
+
+
+def tensor_grid(shape: Shape, axes: Sequence[np.ndarray], comm: Comm) -> Grid:
+    def physical(indices: np.ndarray) -> np.ndarray:
+        lines = np.rint(indices).astype(int)
+        return np.column_stack([nodes[lines[:, axis]] for axis, nodes in enumerate(axes)])
+
+    if isinstance(shape, Channel):
+        counts = [len(nodes) - 1 for nodes in axes]
+        mesh = fd.PeriodicRectangleMesh(*counts, *counts, direction="x", comm=comm)
+        mesh.coordinates.dat.data[:] = physical(mesh.coordinates.dat.data_ro)
+        bottom, top = sorted(map(int, mesh.exterior_facets.unique_markers))
+        return Grid(mesh, mesh, shape.unit, {"bottom": bottom, "top": top})
+
+    patches = shape.patches if isinstance(shape, Cuboid) else {}
+    markers = {name: _side_index(name) + 1 for name in shape.areas if name not in patches}
+    markers |= {name: marker for marker, name in enumerate(patches, start=len(SIDES) + 1)}
+    logical = distribute(_triangulate(shape, axes, markers) if comm.rank == 0 else None, comm)
+    power = shape.power if isinstance(shape, Shell) else int(getattr(shape, "axisymmetric", 0))
+    return Grid(mapped(logical, physical), logical, shape.unit, markers, power)
+
+
+def _ranges(shape: Shape) -> list[tuple[float, float]]:
+    if isinstance(shape, Shell):
+        return [(shape.inner_radius / shape.unit, shape.outer_radius / shape.unit)]
+    size = shape.size if isinstance(shape, Cuboid) else [shape.extent]
+    return [(0.0, length / shape.unit) for length in size]
+
+
+def _side_index(side: str) -> int:
+    return SIDES.index({"inner": "left", "outer": "right"}.get(side, side))
+
+
+def _simplices(vertices: np.ndarray) -> np.ndarray:
+    """Kuhn's split of each box of an array of vertex numbers, along its rising diagonal."""
+    simplices = []
+    for order in permutations(range(vertices.ndim)):
+        window = [slice(None, -1)] * vertices.ndim
+        corners = [vertices[tuple(window)].ravel()]
+        for axis in order:
+            window[axis] = slice(1, None)
+            corners.append(vertices[tuple(window)].ravel())
+        simplices.append(np.column_stack(corners))
+    return np.concatenate(simplices)
+
+
+def _triangulate(
+    shape: Shape, axes: Sequence[np.ndarray], markers: Mapping[str, int]
+) -> Triangulation:
+    counts = [len(nodes) for nodes in axes]
+    indices = np.indices(counts).reshape(len(axes), -1).T
+    vertices = np.arange(len(indices)).reshape(counts)
+    facets = {}
+    for side in range(2 * len(axes)):
+        face = np.asarray(vertices.take(-(side % 2), axis=side // 2))
+        on_side = _simplices(face) if face.ndim else face.reshape(1, 1)
+        for name, patch in (shape.patches if isinstance(shape, Cuboid) else {}).items():
+            if patch.side == SIDES[side]:
+                inside = np.ones(len(on_side), dtype=bool)
+                for axis, (start, stop) in patch.spans.items():
+                    centres = axes[axis][indices[on_side, axis]].mean(axis=1) * shape.unit
+                    inside &= (start < centres) & (centres < stop)
+                facets[markers[name]], on_side = on_side[inside], on_side[~inside]
+        facets[side + 1] = on_side
+    return Triangulation(indices.astype(float), _simplices(vertices), facets)

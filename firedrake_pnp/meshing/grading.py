@@ -1,0 +1,144 @@
+"""Where the double layers will be and how thin, foreseen from the first integral."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..description.cell import Cell
+from ..description.geometry import Shape, Shell
+from ..description.half_space import Layer
+from ..description.mixture import Mixture
+from ..description.scales import Scales, Setting
+
+# A length below this share of the coordinates drowns in their rounding.
+THINNEST = 1e-11
+SETTINGS_SAMPLED = 100
+
+Lengths = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """Cell sizes: `fineness` times each local length, growing away from it, up to `widest`."""
+
+    fineness: float
+    widest: float
+
+    def nodes(self, breaks: Sequence[float], lengths: Sequence[Lengths]) -> np.ndarray:
+        """Nodes through `breaks`, given (positions, local lengths) pairs."""
+        growth = 0.6 * self.fineness
+        widest = self.widest * (breaks[-1] - breaks[0])
+        x = np.concatenate([[breaks[0]], *(positions for positions, _ in lengths)])
+        h = np.concatenate([[widest], *(self.fineness * local for _, local in lengths)])
+        order = np.argsort(x)
+        x, h = x[order], h[order]
+        from_left = np.append(np.inf, np.minimum.accumulate(h - growth * x))
+        from_right = np.append(np.minimum.accumulate((h + growth * x)[::-1])[::-1], np.inf)
+
+        def size(at: float) -> float:
+            index = np.searchsorted(x, at)
+            return min(widest, from_left[index] + growth * at, from_right[index] - growth * at)
+
+        nodes = [np.array(breaks[:1])]
+        for start, stop in zip(breaks, breaks[1:], strict=False):
+            marks = [start]
+            while marks[-1] < stop:
+                marks.append(marks[-1] + size(marks[-1]) / 8)
+            eighths = np.interp(stop, marks, np.arange(len(marks)))
+            shares = np.linspace(0, eighths, int(np.ceil(eighths / 8 - 1e-6)) + 1)[1:-1]
+            nodes += [np.interp(shares, np.arange(len(marks)), marks), np.array([stop])]
+        return np.concatenate(nodes)
+
+
+class Forecast:
+    """The layers at each surface of a cell, in the units of its mesh."""
+
+    def __init__(self, cell: Cell, shape: Shape) -> None:
+        self.cell, self.shape = cell, shape
+        self.scales = Scales(cell, shape.unit)
+        self.mixture = Mixture.of(cell.electrolyte)
+        self.extent = shape.extent / shape.unit
+        reach = shape.outer_radius if isinstance(shape, Shell) else shape.extent
+        self.thinnest = THINNEST * reach / shape.unit
+        self._layer = lru_cache(maxsize=8)(self._tabulate)
+
+    def lengths(self, settings: Sequence[Setting], shortest: float) -> dict[str, Lengths]:
+        """Distances from each surface, and the length to resolve there, over all settings."""
+        ordered = sorted(settings, key=lambda setting: tuple(setting.values()))
+        chosen = np.unique(np.linspace(0, len(ordered) - 1, SETTINGS_SAMPLED).round().astype(int))
+        debye = min(self.cell.electrolyte.debye_length / self.shape.unit, self.extent)
+        at_wall = max(min(debye, shortest / self.shape.unit), self.thinnest)
+        found = {name: [(np.zeros(1), np.array([at_wall]))] for name in self.cell.surfaces}
+        for index in chosen:
+            for name, (distance, length) in self._profiles(ordered[index]).items():
+                found[name].append((distance, np.maximum(length, self.thinnest)))
+        merged = {name: np.concatenate(parts, axis=1) for name, parts in found.items()}
+        return {name: (x[x <= self.extent], h[x <= self.extent]) for name, (x, h) in merged.items()}
+
+    def unresolvable(self, setting: Setting) -> list[str]:
+        profiles = self._profiles(setting)
+        return [name for name, (_, length) in profiles.items() if length[0] < self.thinnest]
+
+    def _tabulate(self, psi: float, compliance: float, sign: float) -> Layer:
+        return Layer.tabulate(self.mixture, psi * self.scales.coupling, compliance / psi, sign)
+
+    def _profiles(self, setting: Setting) -> dict[str, Lengths]:
+        if not self.mixture.charges.any():
+            return {}
+        values = self.scales.parameters(setting)
+        bulk = 0.0 if self.cell.is_open else self._bulk_potential(values)
+        walls = {name: self._wall(name, values, bulk) for name in self.cell.surfaces}
+        return {name: layer.profile(drop) for name, (layer, drop, _) in walls.items()}
+
+    def _wall(
+        self, name: str, values: Mapping[str, float], bulk: float
+    ) -> tuple[Layer, float, float]:
+        """The layer at a surface, the potential drop across it, and the field at the surface."""
+        psi = values["psi"]
+        if name in self.cell.walls:
+            drive = psi * values[f"{name}.surface_charge"]
+        else:
+            drive = psi * (values[f"{name}.potential"] - bulk)
+        sign = 1.0 if drive >= 0 else -1.0
+        layer = self._layer(psi, values["compliance"], sign)
+        if name in self.cell.walls:
+            return layer, float(np.interp(abs(drive), layer.field, layer.drop)), drive
+        stern = (self.cell.electrodes[name].stern_capacitance or np.inf) / self.scales.capacitance
+        field = np.interp(abs(drive), layer.drop + layer.field / stern, layer.field)
+        if not self.cell.is_open:
+            field = min(field, self._supply(name, sign) * psi + abs(drive) / self.extent)
+        return layer, float(np.interp(field, layer.field, layer.drop)), sign * field
+
+    def _depth(self, name: str) -> float:
+        return self.shape.volume / max(self.shape.areas[name], 1e-300) / self.shape.unit
+
+    def _supply(self, name: str, sign: float) -> float:
+        """The most charge that a closed cell's ions can put against a surface."""
+        counter = np.maximum(-sign * self.mixture.charges, 0)
+        # Conserved fractions do not limit the amounts: ions gather where the density is high.
+        is_limited = self.cell.conserve == "amounts" or self.mixture.classical
+        supply = counter @ self.mixture.bulk_densities if is_limited else counter.max()
+        return float(self.scales.coupling * supply * self._depth(name))
+
+    def _bulk_potential(self, values: Mapping[str, float]) -> float:
+        """The potential at which the surfaces' charges balance the electrolyte's."""
+        ions = (
+            values["psi"]
+            * self.scales.coupling
+            * self.mixture.charges
+            @ self.mixture.bulk_densities
+        )
+        potentials = [values[f"{name}.potential"] for name in self.cell.electrodes]
+
+        def imbalance(bulk: float) -> float:
+            surfaces = self.cell.surfaces
+            return ions + sum(self._wall(k, values, bulk)[2] / self._depth(k) for k in surfaces)
+
+        for margin in (1.0, 100.0, 1e6) if potentials else ():
+            low, high = min(potentials) - margin, max(potentials) + margin
+            if imbalance(low) > 0 > imbalance(high):
+                return brentq(imbalance, low, high, xtol=1e-4, disp=False)
+        return 0.0

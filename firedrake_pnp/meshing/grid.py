@@ -1,0 +1,107 @@
+"""A mesh with named boundaries, and its refinement."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+Marker = int | str
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`mesh` is the image of `logical`, which has the same cells but straight and well shaped.
+
+    Refinement splits the logical cells and carries the map between the two along. So thin cells
+    stay thin, curved ones stay curved, and Firedrake's curving of refined Netgen meshes, which
+    fails in parallel, is never needed.
+
+    Integrals carry the weight x^`radial_power`.
+    """
+
+    mesh: fd.MeshGeometry
+    logical: fd.MeshGeometry
+    unit: float
+    markers: Mapping[str, Marker]
+    radial_power: int = 0
+
+    @property
+    def comm(self) -> Any:
+        return self.mesh.comm
+
+    @property
+    def dimension(self) -> int:
+        return self.mesh.topological_dimension
+
+    @property
+    def weight(self) -> Any:
+        return fd.SpatialCoordinate(self.mesh)[0] ** self.radial_power if self.radial_power else 1
+
+    @property
+    def is_refinable(self) -> bool:
+        return is_refinable(self.mesh)
+
+    def dx(self, degree: int) -> fd.Measure:
+        return fd.dx(domain=self.mesh, degree=degree + self.radial_power)
+
+    def ds(self, name: str, degree: int) -> fd.Measure:
+        marker, degree = self.markers[name], degree + self.radial_power
+        if isinstance(marker, str):
+            return {"top": fd.ds_t, "bottom": fd.ds_b}[marker](domain=self.mesh, degree=degree)
+        return (fd.ds_v if self.mesh.extruded else fd.ds)(marker, domain=self.mesh, degree=degree)
+
+    def nodes(self, space: Any, name: str | None = None) -> np.ndarray:
+        """This rank's own nodes on a boundary, or with no name on all boundaries."""
+        everywhere = ["on_boundary", "top", "bottom"] if self.mesh.extruded else ["on_boundary"]
+        markers = everywhere if name is None else [self.markers[name]]
+        found = [space.boundary_nodes(m if isinstance(m, str) else (m,)) for m in markers]
+        nodes = np.unique(np.concatenate(found))
+        return nodes[nodes < space.node_set.size]
+
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner."""
+        x = self.mesh.coordinates.dat.data_ro.reshape(-1, self.mesh.geometric_dimension)
+        corners = np.array(
+            self.comm.allgather([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)])
+        )
+        return np.array([corners[:, 0].min(0), corners[:, 1].max(0)])
+
+    def extent(self) -> float:
+        return float(np.ptp(self.bounds(), axis=0).max())
+
+    def refined(self, marked: np.ndarray) -> "Grid":
+        """Split the marked cells, and as many neighbours as keeps the mesh conforming."""
+        marks = fd.Function(fd.FunctionSpace(self.logical, "DG", 0))
+        marks.dat.data_wo[:] = marked
+        logical = self.logical.refine_marked_elements(marks)
+        # A fresh object on the same cells, which does not keep every ancestor alive.
+        logical = straight_twin(logical)
+        coordinates = _interpolated(moved(self.mesh.coordinates, self.logical), logical)
+        return replace(self, mesh=fd.Mesh(coordinates), logical=logical)
+
+    def carry(self, function: fd.Function, finer: "Grid") -> np.ndarray:
+        """The nodal values of `function` on a refinement of this grid."""
+        return _interpolated(moved(function, self.logical), finer.logical).dat.data_ro
+
+
+def is_refinable(mesh: fd.MeshGeometry) -> bool:
+    is_periodic = mesh.coordinates.function_space().finat_element.is_dg()
+    is_periodic = is_periodic and not hasattr(mesh, "netgen_mesh")
+    return mesh.ufl_cell().is_simplex and not is_periodic and not mesh.extruded
+
+
+def straight_twin(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
+    """The mesh with the coordinates that its DMPlex has, which are those that refinement uses."""
+    return fd.mesh.make_mesh_from_mesh_topology(mesh.topology, "logical")
+
+
+def moved(function: fd.Function, mesh: fd.MeshGeometry, name: str | None = None) -> fd.Function:
+    """The same nodal values on another mesh of the same cells."""
+    space = fd.FunctionSpace(mesh, function.ufl_element())
+    return fd.Function(space, val=function.dat.data_ro_with_halos.copy(), name=name)
+
+
+def _interpolated(function: fd.Function, mesh: fd.MeshGeometry) -> fd.Function:
+    return fd.assemble(fd.interpolate(function, fd.FunctionSpace(mesh, function.ufl_element())))

@@ -1,0 +1,34 @@
+"""Work that one rank does on behalf of all."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Comm = Any
+
+
+def world() -> Comm:
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+def on_root(comm: Comm, work: Callable[[], T], share: bool = True) -> T:
+    """Run `work` on rank 0. Its exception reaches every rank, and with `share` its value too."""
+    if comm.size == 1:
+        return work()
+    value: Any = None
+    failure = None
+    if comm.rank == 0:
+        try:
+            value = work()
+        except Exception as error:
+            failure = error
+    shared_failure, shared_value = comm.bcast((failure, value if share else None))
+    if shared_failure is not None:
+        raise failure or shared_failure
+    return shared_value if comm.rank else value
+
+
+def largest(comm: Comm, value: float) -> float:
+    return value if comm.size == 1 else max(comm.allgather(value))

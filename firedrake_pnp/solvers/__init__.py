@@ -1,0 +1,1 @@
+"""Drivers of nonlinear problems. Nothing here knows of electrolytes."""

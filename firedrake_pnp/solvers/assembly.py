@@ -1,0 +1,224 @@
+"""The residual and the Jacobian of a block.
+
+Firedrake would assemble each row and column that belongs to a multiplier in a pass of its own,
+with a kernel of its own. Here a test function with a component for each multiplier gets all of
+them in one pass, and they form the dense border of the matrix [[A, B], [C, D]].
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.assemble import get_assembler
+from petsc4py import PETSc
+
+from ..formulations.block import Block, Equation, Expr
+from .layout import Layout
+
+
+class Assembly:
+    """A form and the tensor that it is assembled into, again and again."""
+
+    def __init__(self, form: ufl.Form, **options: Any) -> None:
+        self.assembler = get_assembler(form, **options)
+        self.tensor = self.assembler.allocate()
+
+    def __call__(self) -> Any:
+        return self.assembler.assemble(tensor=self.tensor)
+
+    def values(self) -> np.ndarray:
+        return self().dat.data_ro
+
+
+def space_of(function: fd.Function, *extra_shape: int) -> Any:
+    """The space of a field, outside the mixed one, and with `extra_shape` more components."""
+    element = function.ufl_element()
+    mesh = function.function_space().mesh().unique()
+    if not extra_shape:
+        return fd.FunctionSpace(mesh, element)
+    scalar = element.sub_elements[0] if function.ufl_shape else element
+    return fd.TensorFunctionSpace(mesh, scalar, shape=(*extra_shape, *function.ufl_shape))
+
+
+def _cellwise(block: Block, *shape: int) -> Expr:
+    """A test function whose assembled values add up to the integrals over the whole mesh."""
+    return fd.TestFunction(fd.TensorFunctionSpace(block.dx.ufl_domain(), "DG", 0, shape=shape))
+
+
+def _column_sums(values: np.ndarray, width: int) -> np.ndarray:
+    return np.ones(values.size // width) @ values.reshape(-1, width)
+
+
+class Residual:
+    """With no Dirichlet conditions: their rows hold the reactions."""
+
+    def __init__(self, block: Block, layout: Layout) -> None:
+        self.layout, self.count = layout, len(block.conditions)
+        self.rows = {
+            name: Assembly(block.finish(equation(fd.TestFunction(space_of(block.fields[name])))))
+            for name, equation in block.equations.items()
+        }
+        if self.count:
+            conditions = ufl.inner(ufl.as_vector(block.conditions), _cellwise(block, self.count))
+            self.conditions = Assembly(block.finish(conditions * block.dx))
+
+    def __call__(self) -> np.ndarray:
+        f = np.zeros(self.layout.size)
+        for name, row in self.rows.items():
+            f[self.layout.slices[name]] = row.values().ravel()
+        if self.count:
+            integrals = self.layout.sum(_column_sums(self.conditions.values(), self.count))
+            if self.layout.comm.rank == 0:
+                f[self.layout.tail] = integrals
+        return f
+
+
+class Jacobian:
+    """`matrix` is the Jacobian, and `preconditioning` has the slaved fields eliminated."""
+
+    def __init__(self, block: Block, layout: Layout) -> None:
+        self.block, self.layout = block, layout
+        self.blocks: dict[tuple[str, str], Assembly] = {}
+        first = next(iter(block.fields))
+        eliminated = None
+        for row, equation in block.equations.items():
+            form = equation(fd.TestFunction(space_of(block.fields[row])))
+            for column, field in block.fields.items():
+                trial = fd.TrialFunction(space_of(field))
+                derivative = ufl.derivative(form, field, trial)
+                if not (finished := block.finish(derivative)).empty():
+                    self.blocks[row, column] = Assembly(finished, mat_type="aij")
+                if row == column == first and block.slaved:
+                    for name, slope in block.slaved.items():
+                        derivative += ufl.derivative(form, block.fields[name], slope * trial)
+                    eliminated = Assembly(block.finish(derivative), mat_type="aij")
+        self.eliminated = {(first, first): eliminated} if eliminated else {}
+
+        border = self._border() if block.multipliers else None
+        self.matrix = self._nest(self.blocks, border)
+        self.preconditioning = (
+            self._nest(self.blocks | self.eliminated, border) if eliminated else self.matrix
+        )
+
+    def _nest(self, blocks: dict[tuple[str, str], Assembly], border: Any) -> PETSc.Mat:
+        names, comm = list(self.block.fields), self.layout.comm
+        matrices = {key: assembly.tensor.petscmat for key, assembly in blocks.items()}
+        A = PETSc.Mat().createNest(
+            [[matrices.get((i, j)) for j in names] for i in names], comm=comm
+        )
+        if len(names) == 1:
+            A = matrices[names[0], names[0]]
+        if border is None:
+            return A
+        B, C, D = border
+        return PETSc.Mat().createNest([[A, B], [C, D]], comm=comm)
+
+    def _border(self) -> tuple[PETSc.Mat, PETSc.Mat, PETSc.Mat]:
+        block, layout, count = self.block, self.layout, len(self.block.multipliers)
+        fields = (layout.tail.start, layout.total - count)
+        reals = (layout.size - layout.tail.start, count)
+        self.B, self.C_transposed, self.D = (
+            PETSc.Mat().createDense((rows, reals), comm=layout.comm).setUp()
+            for rows in (fields, fields, reals)
+        )
+        one = ufl.as_ufl(1.0)
+        self.columns: dict[str, Assembly] = {}
+        self.rows: dict[str, Assembly] = {}
+        for name, field in block.fields.items():
+            tests = fd.TestFunction(space_of(field, count))
+            v = [tests[k, :] if field.ufl_shape else tests[k] for k in range(count)]
+            columns = [
+                ufl.derivative(block.equations[name](v[k]), c, one)
+                for k, c in enumerate(block.multipliers)
+            ]
+            rows = [
+                ufl.derivative(g * block.dx, field, v[k]) for k, g in enumerate(block.conditions)
+            ]
+            for forms, side in [(columns, self.columns), (rows, self.rows)]:
+                if not (form := block.finish(sum(forms))).empty():
+                    side[name] = Assembly(form)
+        tests = _cellwise(block, count, count)
+        corner = block.finish(
+            sum(
+                ufl.derivative(
+                    ufl.inner(ufl.as_vector(block.conditions), tests[:, k]) * block.dx, c, one
+                )
+                for k, c in enumerate(block.multipliers)
+            )
+        )
+        self.corner = None if corner.empty() else Assembly(corner)
+        return self.B, PETSc.Mat().createTranspose(self.C_transposed), self.D
+
+    def assemble(self) -> None:
+        """With no Dirichlet conditions yet."""
+        for assembly in [*self.blocks.values(), *self.eliminated.values()]:
+            assembly()
+        count = len(self.block.multipliers)
+        if count:
+            for matrix, side in [(self.B, self.columns), (self.C_transposed, self.rows)]:
+                dense = matrix.getDenseArray()
+                for name, assembly in side.items():
+                    width = self.block.fields[name].function_space().value_size
+                    values = assembly.values().reshape(-1, count, width)
+                    dense[self.layout.slices[name]] = values.transpose(0, 2, 1).reshape(-1, count)
+            if self.corner:
+                integrals = self.layout.sum(_column_sums(self.corner.values(), count * count))
+                if self.layout.comm.rank == 0:
+                    self.D.getDenseArray()[:] = integrals.reshape(count, count)
+        self.matrix.assemble()
+
+    def constrain(self, entries: dict[str, np.ndarray]) -> None:
+        """Make identity rows of these entries of the fields."""
+        for (row, column), assembly in [*self.blocks.items(), *self.eliminated.items()]:
+            if row in entries:
+                matrix = assembly.tensor.petscmat
+                rows = (entries[row] + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
+                if row == column:
+                    matrix.zeroRowsColumns(rows, 1.0)
+                else:
+                    matrix.zeroRows(rows, 0.0)
+        if self.block.multipliers:
+            for name, local in entries.items():
+                self.B.getDenseArray()[self.layout.slices[name].start + local] = 0.0
+        self.matrix.assemble()
+        if self.preconditioning is not self.matrix:
+            self.preconditioning.assemble()
+
+
+class Storage:
+    """The quantities under the time derivatives, given like a block's equations."""
+
+    def __init__(self, block: Block, stored: Mapping[str, Equation], layout: Layout) -> None:
+        self.block, self.layout = block, layout
+        self._forms = {k: stored[k](fd.TestFunction(space_of(block.fields[k]))) for k in stored}
+        self._rows = {name: Assembly(block.finish(form)) for name, form in self._forms.items()}
+
+    def values(self) -> np.ndarray:
+        return self._gathered(self._rows)
+
+    def change(self, dx: np.ndarray) -> np.ndarray:
+        """Their derivative along dx."""
+        directions, rows = self._derivative
+        for name, direction in directions.items():
+            values = direction.dat.data_wo
+            values[...] = dx[self.layout.slices[name]].reshape(values.shape)
+        return self._gathered(rows)
+
+    @cached_property
+    def _derivative(self) -> tuple[dict[str, fd.Function], dict[str, Assembly]]:
+        fields = self.block.fields
+        directions = {name: fd.Function(space_of(field)) for name, field in fields.items()}
+        forms = {
+            row: sum(ufl.derivative(form, fields[name], directions[name]) for name in fields)
+            for row, form in self._forms.items()
+        }
+        return directions, {row: Assembly(self.block.finish(form)) for row, form in forms.items()}
+
+    def _gathered(self, rows: Mapping[str, Assembly]) -> np.ndarray:
+        values = np.zeros(self.layout.size)
+        for name, row in rows.items():
+            values[self.layout.slices[name]] = row.values().ravel()
+        return values

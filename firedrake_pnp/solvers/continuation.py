@@ -1,0 +1,134 @@
+"""Adaptive continuation along straight lines in a space of parameters."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+Position = Mapping[str, float]
+
+SMALLEST_STEP = 1e-7
+MOST_ATTEMPTS = 5000
+
+
+class StepFailed(Exception):
+    """A solve failed. A shorter step may not."""
+
+
+class Stalled(Exception):
+    """Even the smallest step failed. The problem is back at the last position reached."""
+
+
+class Problem(Protocol):
+    """Its states can be added and scaled like arrays."""
+
+    def set_parameters(self, values: Position) -> None: ...
+
+    def solve(self) -> int:
+        """Correct the state and return the iterations taken, or raise `StepFailed`."""
+
+    def tangent(self, direction: Position) -> Any:
+        """The state's derivative as the parameters move along `direction`."""
+
+    def save(self) -> Any: ...
+
+    def restore(self, state: Any) -> None: ...
+
+
+class Continuation:
+    """Takes a problem that is solved at `position` to any other position.
+
+    A step's length is the largest change of a parameter, each in its own of `units` (default 1).
+    """
+
+    def __init__(
+        self, problem: Problem, position: Position, step: float = 1.0, units: Position | None = None
+    ) -> None:
+        self.problem, self.step = problem, step
+        self._names = list(position)
+        self._units = np.array([(units or {}).get(name, 1.0) for name in position])
+        self.jump(position)
+
+    def jump(self, position: Position) -> None:
+        """Take note that the problem has been solved at `position` by other means."""
+        self.position = dict(position)
+        self.problem.set_parameters(position)
+        self._tangent: tuple[np.ndarray, Any] | None = None
+        self._behind: tuple[np.ndarray, float, Any, Any] | None = None
+
+    def _array(self, values: Position) -> np.ndarray:
+        return np.array([values.get(name, 0.0) for name in self._names])
+
+    def _named(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self._names, map(float, values), strict=True))
+
+    def tangent(self, direction: Position) -> Any:
+        """One solve serves every multiple of a direction, for the predictor and for the caller."""
+        wanted = self._array(direction)
+        if self._tangent is not None:
+            known, tangent = self._tangent
+            ratio = float(wanted @ known / (known @ known))
+            if abs(wanted - ratio * known).max() <= 1e-13 * abs(wanted).max():
+                return ratio * tangent
+        self._tangent = wanted, self.problem.tangent(self._named(wanted))
+        return self._tangent[1]
+
+    def advance(self, target: Position, after_step: Callable[[], None] = lambda: None) -> None:
+        """Land exactly on `target`. `after_step` is called on the way, at solved states."""
+        goal = self._array({**self.position, **target})
+        for _ in range(MOST_ATTEMPTS):
+            start = self._array(self.position)
+            distance = float(abs((goal - start) / self._units).max())
+            if distance == 0:
+                return
+            direction = (goal - start) / distance
+            lands = distance <= 1.2 * self.step
+            length = distance if lands else min(self.step, distance / 2)
+            try:
+                iterations = self._attempt(
+                    direction, length, goal if lands else start + length * direction
+                )
+            except StepFailed as failure:
+                self.step = length / 3
+                if self.step < SMALLEST_STEP:
+                    self.step = 1.0
+                    raise Stalled(f"{failure}, even at the smallest step") from None
+            else:
+                growth = (
+                    2.0
+                    if iterations <= 4
+                    else 1.3
+                    if iterations <= 6
+                    else 1.0
+                    if iterations <= 8
+                    else 0.6
+                )
+                self.step = max(growth * length, self.step if lands and growth >= 1 else 0)
+                if lands:
+                    return
+            after_step()
+        raise Stalled(f"{MOST_ATTEMPTS} steps were not enough")
+
+    def _attempt(self, direction: np.ndarray, length: float, end: np.ndarray) -> int:
+        state, slope = self.problem.save(), self.tangent(self._named(direction))
+        guess = state + length * slope
+        if self._behind is not None:
+            old_direction, back, old_state, old_slope = self._behind
+            if length <= 1.5 * back and np.allclose(direction, old_direction, rtol=1e-9, atol=0):
+                # The cubic through the last two states and their tangents.
+                t, gap = length / back, old_state - state + back * slope
+                guess = guess + t**2 * ((3 + 2 * t) * gap + (1 + t) * back * (old_slope - slope))
+        self._behind = None
+        try:
+            self.problem.set_parameters(self._named(end))
+            self.problem.restore(guess)
+            iterations = self.problem.solve()
+        except BaseException:
+            self.problem.set_parameters(self.position)
+            self.problem.restore(state)
+            raise
+        self.position, self._tangent = self._named(end), None
+        # After a hard step the path bends too much for a cubic to help.
+        if iterations <= 3:
+            self._behind = direction, length, state, slope
+        return iterations

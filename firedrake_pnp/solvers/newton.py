@@ -1,0 +1,179 @@
+"""Newton's method and tangent solves for a system, on PETSc's SNES."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import CaseWarning, InputError
+from .continuation import StepFailed
+from .options import Registered, default_options, split_order
+from .system import System
+
+Reason = PETSc.SNES.ConvergedReason
+REASONS = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
+
+
+@dataclass
+class Effort:
+    newton_iterations: int = 0
+    linear_iterations: int = 0
+    solve_seconds: float = 0.0
+
+
+class Newton:
+    """A system as the continuation controller's problem. `options` override the defaults."""
+
+    def __init__(
+        self,
+        system: System,
+        options: Mapping[str, Any],
+        effort: Effort | None = None,
+        objection: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        self.system, self.effort, self.objection = system, effort or Effort(), objection
+        self._unchecked = dict(options)
+        self.options = Registered(default_options(system.block) | dict(options))
+        layout, jacobian = system.layout, system.jacobian
+        self._x, self._b = layout.vector(), layout.vector()
+        if system.block.diffusion:
+            name = system.block.diffusion.field
+            jacobian.blocks[name, name].tensor.petscmat.setAttr("diffusion", system.block.diffusion)
+
+        self.snes = PETSc.SNES().create(comm=layout.comm)
+        self.snes.setOptionsPrefix(self.options.prefix)
+        # The callbacks hold the system and not this object: PETSc would keep a cycle alive.
+        self.snes.setFunction(_residual, layout.vector(), args=(system,))
+        self.snes.setJacobian(_jacobian, jacobian.matrix, jacobian.preconditioning, args=(system,))
+        self.snes.setConvergenceTest(_UpdateTest())
+        with self._counted():
+            self.snes.setFromOptions()
+        self._is_split = False
+
+    def _split(self) -> None:
+        """Name the splits. The inner ones exist only once the outer preconditioner is set up."""
+        self._is_split = True
+        block, jacobian, ksp = self.system.block, self.system.jacobian, self.snes.getKSP()
+        self.system.linearise()
+        ksp.setOperators(jacobian.matrix, jacobian.preconditioning)
+        pc, matrix = ksp.getPC(), jacobian.preconditioning
+        if block.multipliers and pc.getType() == "fieldsplit":
+            pc.setFieldSplitIS(*zip(["fields", "multipliers"], matrix.getNestISs()[0], strict=True))
+            pc.setUp()
+            pc, matrix = pc.getFieldSplitSubKSP()[0].getPC(), matrix.getNestSubMatrix(0, 0)
+        if len(block.fields) > 1 and pc.getType() == "fieldsplit":
+            sets = dict(zip(block.fields, matrix.getNestISs()[0], strict=True))
+            pc.setFieldSplitIS(*((name, sets[name]) for name in split_order(block)))
+
+    @contextmanager
+    def _counted(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except PETSc.Error as error:
+            if not self._unchecked:
+                raise
+            said = [
+                line.split("] ", 1)[-1] for line in str(error).splitlines() if "() at " not in line
+            ]
+            raise InputError(
+                "numerics.petsc", f"PETSc refused: {'; '.join(said[1:] or said)}"
+            ) from None
+        finally:
+            self.effort.solve_seconds += time.perf_counter() - start
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        self.system.set_parameters(values)
+
+    def save(self) -> np.ndarray:
+        return self.system.x
+
+    def restore(self, state: np.ndarray) -> None:
+        self.system.set_state(self.system.admissible(state))
+
+    def solve(self) -> int:
+        with self._counted():
+            if not np.isfinite(self.system.layout.norm(self.system.residual())):
+                raise StepFailed("the residual overflowed")
+            if not self._is_split:
+                self._split()
+            self._x.array_w[:] = self.system.x
+            self.snes.solve(None, self._x)
+            reason, iterations = self.snes.getConvergedReason(), self.snes.getIterationNumber()
+            # SNES does not count a step that its linear solve or its line search ended.
+            self.effort.newton_iterations += iterations + (
+                reason in (Reason.DIVERGED_LINEAR_SOLVE, Reason.DIVERGED_LINE_SEARCH)
+            )
+            self.effort.linear_iterations += self.snes.getLinearSolveIterations()
+            if reason <= 0:
+                raise StepFailed(f"Newton's method ended with {REASONS.get(reason, reason)}")
+            self.system.set_state(self._x.array_r)
+        for key in self._unchecked:
+            if not self.options.is_used(key):
+                warnings.warn(
+                    f"numerics.petsc: PETSc did not use {key!r}", CaseWarning, stacklevel=1
+                )
+        self._unchecked = {}
+        if objection := self.objection():
+            raise StepFailed(objection)
+        return iterations
+
+    def tangent(self, direction: Mapping[str, float]) -> np.ndarray:
+        with self._counted():
+            self.system.linearise()
+            b = -self.system.sensitivity(direction)
+        return self.solve_linear(b) + self.system.boundary_values(direction)
+
+    def solve_linear(self, b: np.ndarray) -> np.ndarray:
+        """With the Jacobian as last assembled, and to more digits than a Newton step needs."""
+        with self._counted():
+            if not self._is_split:
+                self._split()
+            ksp = self.snes.getKSP()
+            rtol = ksp.rtol
+            ksp.rtol = min(rtol, 1e-10)
+            self._b.array_w[:] = b
+            self._b.array[self.system.fixed] = 0.0
+            ksp.solve(self._b, self._x)
+            ksp.rtol = rtol
+            if ksp.getConvergedReason() < 0 or not np.isfinite(self._x.norm()):
+                raise StepFailed("a linear solve failed")
+            return self._x.array_r.copy()
+
+
+def _residual(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec, system: System) -> None:
+    system.set_state(x.array_r)
+    f.array_w[:] = system.residual()
+
+
+def _jacobian(snes: PETSc.SNES, x: PETSc.Vec, J: PETSc.Mat, P: PETSc.Mat, system: System) -> None:
+    system.set_state(x.array_r)
+    system.linearise()
+
+
+class _UpdateTest:
+    """Converged once the largest entry of the Newton update is below `snes_stol`."""
+
+    def __call__(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        rtol, atol, stol, max_iterations = snes.getTolerances()
+        if iteration == 0:
+            self.first_residual, self.first_update = norms[2], np.inf
+        if not np.isfinite(norms[2]):
+            return Reason.DIVERGED_DTOL
+        if norms[2] < max(atol, rtol * self.first_residual):
+            return Reason.CONVERGED_FNORM_ABS
+        if iteration > 0:
+            update = snes.getSolutionUpdate().norm(PETSc.NormType.INFINITY)
+            if update <= stol:
+                return Reason.CONVERGED_SNORM_RELATIVE
+            if not update < max(10 * self.first_update, 10):
+                return Reason.DIVERGED_DTOL
+            if iteration == 1:
+                self.first_update = update
+        return Reason.DIVERGED_MAX_IT if iteration >= max_iterations else Reason.ITERATING

@@ -1,0 +1,125 @@
+"""The default PETSc options for a block, and their life in PETSc's options database."""
+
+import itertools
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+from ..formulations.block import Block
+
+Options = dict[str, Any]
+# By dimension, the most nodes at which LU beats multigrid: for degree 1, and for higher ones.
+DIRECT_LIMITS = {2: (20_000, 300_000), 3: (5_000, 30_000)}
+
+
+def _under(prefix: str, options: Options) -> Options:
+    return {prefix + key: value for key, value in options.items()}
+
+
+def _python(name: str) -> Options:
+    return {"pc_type": "python", "pc_python_type": f"{__package__}.preconditioners.{name}"}
+
+
+MUMPS = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
+MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_coarse_eq_limit": 500,
+}
+
+
+def _scalar_solver(block: Block) -> Options:
+    space = next(iter(block.fields.values())).function_space()
+    dimension = space.mesh().unique().topological_dimension
+    if dimension > 1 and space.dim() > DIRECT_LIMITS[dimension][space.ufl_element().degree() != 1]:
+        return MULTIGRID
+    if dimension == 1 and space.comm.size == 1:
+        return {
+            "pc_type": "lu",
+            "pc_factor_mat_solver_type": "petsc",
+            "pc_factor_mat_ordering_type": "rcm",
+            "pc_factor_zeropivot": 0,
+        }
+    return MUMPS
+
+
+def split_order(block: Block) -> list[str]:
+    """The first field depends on all the others, so it comes last."""
+    return list(block.fields)[::-1]
+
+
+def _field_solver(block: Block) -> Options:
+    if block.is_strongly_coupled:
+        # Rows differ by many orders of magnitude, so scale them anew at each factorisation.
+        return _python("Monolithic") | _under("whole_", MUMPS | {"mat_mumps_icntl_8": 7})
+    scalar = _scalar_solver(block)
+    if len(block.fields) == 1:
+        return scalar
+    kind = "symmetric_multiplicative" if block.slaved else "multiplicative"
+    options = {"pc_type": "fieldsplit", "pc_fieldsplit_type": kind}
+    for name in block.fields:
+        solver = scalar
+        if block.diffusion and name == block.diffusion.field:
+            solver = _python("SharedDiffusion") | _under("scalar_", scalar)
+        elif name in block.slaved and scalar is MULTIGRID:
+            solver = {"pc_type": "sor", "pc_sor_its": 3}
+        options |= _under(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | solver)
+    return options
+
+
+def default_options(block: Block) -> Options:
+    fields = _field_solver(block)
+    is_exact = fields["pc_type"] == "lu" and not block.multipliers
+    options: Options = {
+        "snes_type": "newtonls",
+        "snes_max_it": 12,
+        # Residuals stall at rounding on graded meshes, so the update's size decides.
+        "snes_stol": 1e-6,
+        "snes_rtol": 0.0,
+        "snes_atol": 0.0,
+        # `bt` compares residuals, and for the same reason rejects converged states.
+        "snes_linesearch_type": "basic" if block.is_strongly_coupled else "cp",
+        "ksp_type": "preonly" if is_exact else "gmres",
+    }
+    if not block.is_strongly_coupled:
+        options["snes_linesearch_rtol"] = 0.02
+    if not is_exact:
+        # Preconditioned from the left, the residual measures the error, whatever the rows' scales.
+        options |= {"ksp_rtol": 1e-6, "ksp_max_it": 200, "ksp_gmres_restart": 50}
+    if not block.multipliers:
+        return options | fields
+    return {
+        **options,
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "schur",
+        "pc_fieldsplit_schur_fact_type": "full",
+        **_under("fieldsplit_fields_", {"ksp_type": "preonly"} | fields),
+        **_under("fieldsplit_multipliers_", {"ksp_type": "preonly"} | _python("SmallInverse")),
+    }
+
+
+class Registered:
+    """Options under a prefix of their own, for as long as this object lives."""
+
+    _numbers = itertools.count()
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self.prefix = f"pnp{next(self._numbers)}_"
+        database = PETSc.Options(self.prefix)
+        # PETSc takes a monitor's value for a file name, so a flag is either bare or absent.
+        for key, value in options.items():
+            is_viewer = any(word in key for word in ("monitor", "view", "converged_reason"))
+            if not (is_viewer and value is False):
+                database[key] = None if value is True else value
+        weakref.finalize(self, _forget, self.prefix, list(options))
+
+    def is_used(self, key: str) -> bool:
+        return PETSc.Options().used(self.prefix + key)
+
+
+def _forget(prefix: str, keys: list[str]) -> None:
+    database = PETSc.Options(prefix)
+    for key in keys:
+        database.delValue(key)

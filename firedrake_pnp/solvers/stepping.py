@@ -1,0 +1,182 @@
+"""Error-controlled time steps for d/dt S(x) + F(x, t) = 0.
+
+The scheme is Alexander's two-stage SDIRK: second order, L-stable and stiffly accurate. It
+differences the stored quantities S and not x, so that it conserves them. The block's residual is
+`rate` · S(x) + F(x), and each stage sets `rate` and subtracts a history.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from .assembly import Storage
+from .continuation import Continuation, Position, Stalled, StepFailed
+from .newton import Newton
+
+GAMMA = 1 - 0.5**0.5
+MOST_FAILURES = 30
+
+
+class Gauges(Protocol):
+    """Outputs that are linear in the state and the parameters."""
+
+    def values(self) -> np.ndarray: ...
+
+    def changes(self, dx: np.ndarray, direction: Position) -> np.ndarray: ...
+
+
+@dataclass
+class Clock:
+    """All that a restart needs beside the state. `travelled` and `reached` scale the errors."""
+
+    time: float
+    step: float
+    rates: list[float] = field(default_factory=list)
+    travelled: dict[str, float] = field(default_factory=dict)
+    reached: dict[str, float] = field(default_factory=dict)
+    largest_error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Control:
+    """`watched` groups the fields whose error counts, and "gauges" the outputs.
+
+    A group's error is relative to how far it has moved, or to its floor if that is more.
+    `instant` is a time too short for anything stored to change.
+    """
+
+    tolerance: float
+    instant: float
+    watched: Mapping[str, list[str]]
+    floors: Mapping[str, float]
+
+
+class Stepper:
+    def __init__(
+        self,
+        newton: Newton,
+        storage: Storage,
+        drive: Callable[[float], Position],
+        gauges: Gauges,
+        control: Control,
+        clock: Clock,
+    ) -> None:
+        self.newton, self.system, self.storage = newton, newton.system, storage
+        self.drive, self.gauges, self.control, self.clock = drive, gauges, control, clock
+        self._slope: np.ndarray | float = 0.0
+
+    def switch(self, time: float) -> None:
+        """Follow a jump in the drive, in which the stored quantities have no time to change."""
+        x, gauges, rate = self.system.x, self.gauges.values(), 1 / self.control.instant
+        history = self.storage.values()
+        self.system.offset = rate * history
+        Continuation(self.newton, {**self.system.values, "rate": rate}).advance(self.drive(time))
+        self.system.linearise()
+        drift = self.newton.solve_linear(rate * (self.storage.values() - history))
+        self._record(self.system.x - x, self.gauges.values() - gauges, self.clock)
+        self.clock.rates = (rate * self.gauges.changes(drift, {})).tolist()
+        self.clock.time, self._slope = time, 0.0
+        self.clock.step = max(1e3 * self.control.instant, 1e-13 * time)
+
+    def advance(self, end: float, after_step: Callable[[], None] = lambda: None) -> None:
+        """Land exactly on `end`."""
+        clock, failures = self.clock, 0
+        while clock.time < end:
+            left = end - clock.time
+            stop = end if left <= 1.1 * clock.step else clock.time + min(clock.step, left / 2)
+            if jump := self._find_jump(clock.time, stop):
+                if jump[0] - clock.time <= self.control.instant:
+                    self.switch(jump[1])
+                    continue
+                stop = jump[0]
+            length = stop - clock.time
+            try:
+                if length <= 0:
+                    raise StepFailed("the time step fell to rounding")
+                error = self.step_to(stop, self.control.tolerance) / self.control.tolerance
+                cause = "the error stayed above the tolerance"
+            except StepFailed as failure:
+                error, cause = 16.0, str(failure)
+            growth = min(max(0.9 / max(error, 1e-9) ** 0.5, 0.1), 1.0 if failures else 4.0)
+            was_cut_short = length < clock.step and growth >= 1
+            clock.step = max(growth * length, clock.step if was_cut_short else 0.0)
+            failures = 0 if error <= 1 else failures + 1
+            if failures > MOST_FAILURES or clock.step < 1e-3 * self.control.instant:
+                clock.step = 1e3 * self.control.instant
+                raise Stalled(f"{cause}, even at the smallest time step")
+            if clock.time < end:
+                after_step()
+
+    def step_to(self, stop: float, tolerance: float) -> float:
+        """Try one step and return its error. If that is above `tolerance`, undo it."""
+        clock, system = self.clock, self.system
+        length = stop - clock.time
+        rate, ratio = 1 / (GAMMA * length), (1 - GAMMA) / GAMMA
+        x, parameters = system.x, dict(system.values)
+        stored, gauges = self.storage.values(), self.gauges.values()
+        error = np.inf
+        try:
+            self._stage(clock.time + GAMMA * length, rate, stored, x + GAMMA * length * self._slope)
+            first, middle = self.storage.values() - stored, system.x
+            gauge_history = gauges + ratio * (self.gauges.values() - gauges)
+            self._stage(stop, rate, stored + ratio * first, x + (middle - x) / GAMMA)
+            second = self.storage.values() - stored - ratio * first
+            # The difference from a first-order step, with stiff modes damped by the Jacobian.
+            defect = self.newton.solve_linear(rate * (second - first))
+            trial = Clock(stop, clock.step, [], dict(clock.travelled), dict(clock.reached))
+            self._record(system.x - x, self.gauges.values() - gauges, trial)
+            error = max(
+                size
+                / max(min(trial.travelled[name], trial.reached[name]), self.control.floors[name])
+                for name, size in self._sizes(defect, self.gauges.changes(defect, {})).items()
+            )
+        finally:
+            if not error <= tolerance:
+                system.set_parameters(parameters)
+                system.set_state(x)
+        if error <= tolerance:
+            clock.time, clock.travelled, clock.reached = stop, trial.travelled, trial.reached
+            clock.rates = (rate * (self.gauges.values() - gauge_history)).tolist()
+            clock.largest_error = max(clock.largest_error, error)
+            self._slope = (system.x - middle) / ((1 - GAMMA) * length)
+        return error
+
+    def _stage(self, time: float, rate: float, history: np.ndarray, guess: np.ndarray) -> None:
+        self.system.set_parameters({**self.drive(time), "rate": rate, "time": time})
+        self.system.offset = rate * history
+        self.newton.restore(guess)
+        self.newton.solve()
+
+    def _sizes(self, x: np.ndarray, gauges: np.ndarray) -> dict[str, float]:
+        layout = self.system.layout
+        sizes = {
+            group: max(layout.norm(x[layout.slices[name]]) for name in names)
+            for group, names in self.control.watched.items()
+        }
+        return {**sizes, "gauges": float(abs(gauges).max(initial=0.0))}
+
+    def _record(self, dx: np.ndarray, gauge_changes: np.ndarray, clock: Clock) -> None:
+        for name, size in self._sizes(dx, gauge_changes).items():
+            clock.travelled[name] = clock.travelled.get(name, 0.0) + size
+        for name, size in self._sizes(self.system.x, self.gauges.values()).items():
+            clock.reached[name] = max(clock.reached.get(name, 0.0), size)
+
+    def _find_jump(self, start: float, stop: float) -> tuple[float, float] | None:
+        """The times just before and after a jump in the drive, if bisection finds one."""
+
+        def change(a: float, b: float) -> float:
+            before, after = self.drive(a), self.drive(b)
+            return max((abs(after[name] - before[name]) for name in before), default=0.0)
+
+        least = max(0.01 * change(start, stop), 1e-6)
+        while change(start, stop) > least:
+            middle = (start + stop) / 2
+            if not start < middle < stop or stop - start < 1e-6 * self.control.instant:
+                return start, stop
+            if change(start, middle) > change(middle, stop):
+                stop = middle
+            else:
+                start = middle
+        return None

@@ -1,0 +1,120 @@
+"""A block as a function F(x; parameters) of arrays, with its Dirichlet conditions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..formulations.block import Block, Fixed
+from .assembly import Jacobian, Residual
+from .layout import Layout
+
+
+class System:
+    """Holds the current x, which is also the block's state, and assembles at it only once.
+
+    Every x meets the Dirichlet conditions, so updates and tangents vanish at fixed entries.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.layout = block, Layout(block)
+        self.jacobian = Jacobian(block, self.layout)
+        self._assemble_residual = Residual(block, self.layout)
+        self.values = {name: float(constant) for name, constant in block.parameters.items()}
+        self.x = self.layout.read()
+        self.offset: np.ndarray | float = 0.0
+
+        self._entries: dict[str, np.ndarray] = {}
+        for fixed in block.fixed:
+            known = self._entries.get(fixed.field, fixed.entries)
+            self._entries[fixed.field] = np.union1d(known, fixed.entries)
+        self.fixed = np.concatenate([np.zeros(0, int), *map(self._indices, block.fixed)])
+        self.driven = {fixed.parameter: fixed for fixed in block.fixed if fixed.parameter}
+        self._lifts: dict[str, np.ndarray] = {}
+        self._reaction_rows: dict[str, np.ndarray] = {}
+        self._residual: np.ndarray | None = None
+        self._linearised_at: np.ndarray | None = None
+        self._work = self.layout.vector(), self.layout.vector()
+
+    def _indices(self, fixed: Fixed) -> np.ndarray:
+        return self.layout.slices[fixed.field].start + fixed.entries
+
+    def set_state(self, x: np.ndarray) -> None:
+        if self.layout.sum(not np.array_equal(x, self.x)):
+            self.x = x.copy()
+            self.layout.write(x)
+            self._residual = None
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            if value != self.values[name]:
+                self.values[name] = value
+                self.block.parameters[name].assign(value)
+                self._residual = self._linearised_at = None
+
+    def boundary_values(self, values: Mapping[str, float]) -> np.ndarray:
+        """The Dirichlet values that these parameters give, and zero elsewhere."""
+        lift = np.zeros(self.layout.size)
+        for name, fixed in self.driven.items():
+            lift[self._indices(fixed)] += values.get(name, 0.0) * fixed.shares
+        return lift
+
+    def admissible(self, x: np.ndarray) -> np.ndarray:
+        """x with the Dirichlet values of the current parameters."""
+        x, lift = x.copy(), self.boundary_values(self.values)
+        for fixed in self.driven.values():
+            x[self._indices(fixed)] = lift[self._indices(fixed)]
+        return x
+
+    def _free_residual(self) -> np.ndarray:
+        if self._residual is None:
+            self._residual = self._assemble_residual()
+        return self._residual
+
+    def residual(self) -> np.ndarray:
+        f = self._free_residual() - self.offset
+        f[self.fixed] = 0.0
+        return f
+
+    def linearise(self) -> None:
+        if (
+            self._linearised_at is not None
+            and self.layout.norm(self.x - self._linearised_at) < 1e-11
+        ):
+            return
+        self.jacobian.assemble()
+        source, image = self._work
+        for name in self.driven:
+            source.array_w[:] = self.boundary_values({name: 1.0})
+            self.jacobian.matrix.mult(source, image)
+            self._lifts[name] = image.array_r.copy()
+            self.jacobian.matrix.multTranspose(source, image)
+            self._reaction_rows[name] = image.array_r.copy()
+        self.jacobian.constrain(self._entries)
+        self._linearised_at = self.x
+
+    def sensitivity(self, direction: Mapping[str, float]) -> np.ndarray:
+        """∂F/∂s as the parameters move along `direction`. Needs `linearise` first."""
+        change = np.zeros(self.layout.size)
+        for name, lift in self._lifts.items():
+            change += direction.get(name, 0.0) * lift
+        in_forms = {k: rate for k, rate in direction.items() if rate and k not in self.driven}
+        if in_forms:
+            # F is linear in the boundaries' parameters, so for them the difference is exact.
+            # For the others it only serves the predictor.
+            step = 1e-6 if in_forms.keys() & {"psi", "compliance"} else 1.0
+            before = self._free_residual()
+            for name, rate in in_forms.items():
+                self.block.parameters[name].assign(self.values[name] + step * rate)
+            change += (self._assemble_residual() - before) / step
+            for name in in_forms:
+                self.block.parameters[name].assign(self.values[name])
+        change[self.fixed] = 0.0
+        return change
+
+    def reaction(self, fixed: Fixed) -> float:
+        """The flux through a Dirichlet boundary, from the weak residual."""
+        return float(self.layout.sum(self._free_residual()[self._indices(fixed)] @ fixed.shares))
+
+    def reaction_change(self, parameter: str, dx: np.ndarray) -> float:
+        """Its change with x, to first order. Needs `linearise` first."""
+        return float(self.layout.sum(self._reaction_rows[parameter] @ dx))
