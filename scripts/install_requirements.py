@@ -1,4 +1,4 @@
-"""Install what setup.cfg requires and the active Python lacks: `install_requirements.py [EXTRA]`."""
+"""Install what setup.cfg requires and this Python lacks: `install_requirements.py [EXTRA]`."""
 
 import configparser
 import fcntl

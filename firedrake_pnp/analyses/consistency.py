@@ -29,8 +29,9 @@ def check_balance(formulation: Formulation, settings: Sequence[Setting]) -> None
         ):
             continue
         cause = (
-            f"the cell is not neutral: charge × concentration adds up to {cell.net_concentration / 1e3:.8g} "
-            f"mol/L, and the walls' charge needs {0 - sum(walls) / 1e3:.8g} mol/L"
+            "the cell is not neutral: charge × concentration adds up to "
+            f"{cell.net_concentration / 1e3:.8g} mol/L, and the walls' charge needs "
+            f"{0 - sum(walls) / 1e3:.8g} mol/L"
         )
         if cell.is_floating:
             raise InputError("electrolyte.ions", f"{cause}. With no electrode the two must agree")

@@ -152,8 +152,8 @@ class Equilibrium:
         if share**2 > self.numerics.tolerance:
             self._has_warned_short = True
             warnings.warn(
-                f"the cell is too short to hold its double layer: the reservoir carries {share:.1e} "
-                "of the charge. It is solved as given; lengthen it for a half-space",
+                "the cell is too short to hold its double layer: the reservoir carries "
+                f"{share:.1e} of the charge. It is solved as given; lengthen it for a half-space",
                 CaseWarning,
                 stacklevel=1,
             )

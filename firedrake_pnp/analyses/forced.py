@@ -1,6 +1,5 @@
 """One solve with sources, for manufactured solutions."""
 
-from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -28,8 +27,7 @@ def solve_forced(
     chosen: Any = (numerics or Numerics()).for_dimension(grid.dimension)
     formulation = FORMULATIONS[chosen.formulation](cell, grid, chosen.degree)
     assign(formulation, {}, [], formulation.scales.parameters(setting_of(cell)))
-    # The shared preconditioner for μ counts on the μ being nearly uniform, and here they are not.
-    block = replace(forced_block(formulation, forcing), is_strongly_coupled=True)
+    block = forced_block(formulation, forcing)
     options = {"snes_max_it": 30, **chosen.petsc}
     try:
         Newton(System(block), options, objection=formulation.objection).solve()

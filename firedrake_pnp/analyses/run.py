@@ -10,7 +10,7 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from .. import __version__
 from ..description.geometry import FiredrakeMesh, MeshFile
@@ -117,8 +117,8 @@ class Run:
         except (ConvergenceError, Stalled, StepFailed) as error:
             kind = type(error) if isinstance(error, ConvergenceError) else ConvergenceError
             raise kind(
-                f"no convergence at {self._describe(index)}: {error}. Last reached: {self._reached()}; "
-                f"{len(self.finished)} finished point(s) are kept."
+                f"no convergence at {self._describe(index)}: {error}. "
+                f"Last reached: {self._reached()}; {len(self.finished)} finished point(s) are kept."
             ) from None
         probes = self.solution.sample(self.job.probes) if self.job.probes else {}
         self.finished[index] = {"row": row, "probes": {k: v.tolist() for k, v in probes.items()}}
@@ -142,10 +142,12 @@ class Run:
             current.formulation.scales,
             cell.electrolyte,
         )
-        parts = [
-            f"{k}.potential = {values[f'{k}.potential'] * scales.potential + v.potential_of_zero_charge:.6g} V"
-            for k, v in cell.electrodes.items()
-        ]
+        parts = []
+        for name, electrode in cell.electrodes.items():
+            volts = (
+                values[f"{name}.potential"] * scales.potential + electrode.potential_of_zero_charge
+            )
+            parts.append(f"{name}.potential = {volts:.6g} V")
         parts += [
             f"{k}.surface_charge = {values[f'{k}.surface_charge'] * scales.charge:.6g} C/m²"
             for k in cell.walls

@@ -7,12 +7,13 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.assemble import get_assembler
 
 from ..description.scales import Setting
 from ..formulations.base import Formulation
 from ..formulations.dynamic import Dynamic
 from ..formulations.reduced import Reduced
-from ..solvers.assembly import Assembly, Storage
+from ..solvers.assembly import Storage
 from ..solvers.harmonic import harmonic_response
 from ..solvers.newton import Effort
 from ..solvers.stepping import Clock, Control, Stepper
@@ -178,13 +179,15 @@ class TransientRunner(DynamicRunner):
             "potentials": ["phi", "mu"],
             **({"velocity": ["velocity"]} if formulation.inertia else {}),
         }
-        floors = {"potentials": 1e-5, "velocity": 1e-6 * capacitance, "gauges": 1e-5 * capacitance}
+        field = max(abs(self._drive(0.0)[f"field_{axis}"]) for axis in "xyz") or 0.01 * capacitance
+        slip = field / (self.scales.coupling * self.scales.viscosity)  # at a wall at kT/e
+        floors = {"potentials": 1e-5, "velocity": 0.01 * slip, "gauges": 1e-5 * capacitance}
         control = Control(self.analysis.tolerance, instant, watched, floors)
         clock = Clock(**memory["clock"]) if "clock" in memory else Clock(0.0, 0.0)
         self.stepper = Stepper(
             self.current.newton, self.storage, self._drive, self.current, control, clock
         )
-        self._energy = Assembly(self.current.system.block.finish(formulation.free_energy()))
+        self._energy = get_assembler(self.current.system.block.finish(formulation.free_energy()))
 
     def _drive(self, time: float) -> dict[str, float]:
         return self.scales.parameters(self.job.setting(time * self.scales.time))
@@ -210,7 +213,7 @@ class TransientRunner(DynamicRunner):
         for name, rate in zip(cell.surfaces, clock.rates, strict=True):
             if name in cell.electrodes:
                 row[f"{name}_current_A_m2"] = rate * scales.charge / scales.time
-        energy = self._energy.assembler.assemble() / self.formulation.volume
+        energy = self._energy.assemble() / self.formulation.volume
         row["free_energy_J_m3"] = float(energy * cell.electrolyte.thermal_pressure)
         return row | self.mean_velocity()
 

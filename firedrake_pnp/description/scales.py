@@ -31,7 +31,7 @@ def setting_of(cell: Cell, time: float = 0.0, field: Sequence[float] = ()) -> di
 
 @dataclass(frozen=True)
 class Scales:
-    """Each property is the SI value of one dimensionless unit."""
+    """The SI value of one dimensionless unit of each quantity, and two dimensionless numbers."""
 
     cell: Cell
     length: float
@@ -63,6 +63,11 @@ class Scales:
     @property
     def velocity(self) -> float:
         return self.length / self.time
+
+    @property
+    def viscosity(self) -> float:
+        electrolyte = self.cell.electrolyte
+        return (electrolyte.viscosity or 0.0) / (electrolyte.thermal_pressure * self.time)
 
     def parameters(self, setting: Setting) -> dict[str, float]:
         """The dimensionless parameters of a setting.

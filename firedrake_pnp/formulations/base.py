@@ -25,6 +25,9 @@ class Formulation:
     mean(φ) = 0, and must come out zero.
     """
 
+    # Whether the μ_α of a solution are uniform. Sources and flow end that.
+    is_uniform = True
+
     def __init__(self, cell: Cell, grid: Grid, degree: int) -> None:
         self.cell, self.grid, self.degree = cell, grid, degree
         self.scales = Scales(cell, grid.unit)
@@ -68,6 +71,9 @@ class Formulation:
 
     def fixed(self) -> list[Fixed]:
         return list(self.surfaces.fixed.values())
+
+    def held(self) -> dict[Expr, Expr]:
+        return self.material.held
 
     def hints(self) -> dict[str, Any]:
         """The arguments of `Block` that help the solvers."""
@@ -131,7 +137,7 @@ class Formulation:
             self.dx,
             self.parameters,
             self.fixed(),
-            self.material.held,
+            self.held(),
             **self.hints(),
         )
 

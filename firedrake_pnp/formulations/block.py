@@ -7,6 +7,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
+from ufl.algorithms import extract_type
 
 Expr = Any
 Equation = Callable[[Expr], ufl.Form]
@@ -43,9 +44,12 @@ class Block:
     Each field has an equation, a function of its test function. Each multiplier has a condition,
     an integrand whose integral must vanish.
 
-    `held` maps placeholders to expressions that the forms do not depend on in exact arithmetic,
-    such as the shift of an exponent, and that need no derivative. `slaved` maps a field that is
-    a pointwise function of the first one to its derivative by it, for preconditioners.
+    `held` maps placeholders to expressions that add nothing to the Jacobian at a solution, such as
+    the shift of an exponent, and so are not differentiated.
+
+    `slaved` maps a field that is
+    a pointwise function of the first one to its derivative by it, for preconditioners. The last component of the field `gauge` is a pressure, whose constant only a
+    condition may fix.
     """
 
     state: fd.Function
@@ -60,11 +64,17 @@ class Block:
     slaved: Mapping[str, Expr] = field(default_factory=dict)
     diffusion: Diffusion | None = None
     is_strongly_coupled: bool = False
+    gauge: str | None = None
 
     def finish(self, form: ufl.Form) -> ufl.Form:
         """Take the derivatives in `form`, then fill in the placeholders."""
         form = ufl.algorithms.expand_derivatives(form)
         return ufl.replace(form, dict(self.held)) if self.held and not form.empty() else form
+
+    def is_constant(self, form: ufl.Form) -> bool:
+        """Whether a finished form depends on neither the state nor the parameters."""
+        constants = {id(constant) for constant in extract_type(form, fd.Constant)}
+        return not form.coefficients() and constants.isdisjoint(map(id, self.parameters.values()))
 
     def residual(self) -> ufl.Form:
         """The whole system as one form on the mixed space."""

@@ -6,6 +6,9 @@
 E is a uniform applied field. The classical model has j_α = -D_α n_α f_α and ∇·v = 0.
 The velocity is one degree above the μ_α, which hold the pressure: a Taylor-Hood pair.
 
+The solvent's balance is replaced by Σ a_α times all balances. That stores Σ a_α n_α - 1 = βp, which
+is exactly zero when incompressible, so rounding cannot pass for a flow however short the step.
+
 Each time derivative appears as `rate` times the stored quantity. The stepper subtracts the rest.
 """
 
@@ -26,6 +29,8 @@ from .law import constants, weighted
 
 
 class Dynamic(Full):
+    is_uniform = False
+
     def __init__(self, cell: Cell, grid: Grid, degree: int, inertia: bool = False) -> None:
         super().__init__(cell, grid, degree)
         self.inertia = inertia
@@ -42,11 +47,12 @@ class Dynamic(Full):
         return {**super().equations(), "velocity": self.momentum_balance}
 
     def hints(self) -> dict[str, Any]:
-        return {"is_strongly_coupled": True}
+        return {"is_strongly_coupled": True, "gauge": None if self.cell.is_open else "mu"}
 
     def storage(self) -> dict[str, Equation]:
         """What stands under each time derivative."""
-        n = ufl.as_vector(self.material.carriers)
+        swelling = 0 if self.mixture.classical else self.beta * self.material.pressure
+        n = ufl.as_vector([*self.material.carriers[:-1], swelling])
         stored = {"mu": lambda q: inner(n, q) * self.w * self.dx}
         if self.inertia:
             stored["velocity"] = lambda u: (
@@ -78,7 +84,10 @@ class Dynamic(Full):
         M = [0] * len(ions) if self.mixture.classical else constants(self.mixture.masses[:-1])
         j = [-D[i] * n[i] * (f[i] - M[i] * f[-1]) for i in range(len(ions))]
         j.append(-weighted(M, j))
-        transport = sum(inner(n[i] * self.velocity + j[i], grad(q[i])) for i in range(len(n)))
+        fluxes = [n_i * self.velocity + j_i for n_i, j_i in zip(n, j, strict=True)]
+        if not self.mixture.classical:
+            fluxes[-1] = weighted(constants(self.mixture.volumes), fluxes)
+        transport = sum(inner(flux, grad(q[i])) for i, flux in enumerate(fluxes))
         change = self.parameters["rate"] * self.storage()["mu"](q)
         return change - transport * self.w * self.dx + self.multiplier_terms(q)
 
@@ -91,9 +100,7 @@ class Dynamic(Full):
         )
 
     def momentum_balance(self, u: Expr) -> ufl.Form:
-        electrolyte: Any = self.cell.electrolyte
-        eta = fd.Constant(electrolyte.viscosity / (electrolyte.thermal_pressure * self.scales.time))
-        v = self.velocity
+        eta, v = fd.Constant(self.scales.viscosity), self.velocity
         strain = inner(sym(grad(v)), sym(grad(u)))
         if self.grid.radial_power:
             r = fd.SpatialCoordinate(self.grid.mesh)[0]

@@ -27,6 +27,7 @@ class Forcing:
 
 
 def forced_block(formulation: Formulation, forcing: Forcing) -> Block:
+    formulation.is_uniform = False
     block, grid = formulation.block(), formulation.grid
     for name in [*forcing.sources, *forcing.fluxes]:
         checks.choice("forcing", name, block.fields)
@@ -55,4 +56,5 @@ def forced_block(formulation: Formulation, forcing: Forcing) -> Block:
         equations={name: forced(name) for name in block.fields},
         conditions=formulation.conditions(list(forcing.means)),
         fixed=[replace(fixed, parameter=None) for fixed in block.fixed],
+        is_strongly_coupled=True,
     )

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -33,13 +34,29 @@ class Full(Formulation):
     def fixed(self) -> list[Fixed]:
         return [*super().fixed(), Fixed("mu", self.on_reservoirs("mu"))]
 
+    @cached_property
+    def force_weights(self) -> list[Expr]:
+        """Placeholders for the y_α. They multiply ∇μ_α, so their derivatives vanish with it."""
+        if not self.is_uniform:
+            return self.exact_force_weights()
+        return [fd.Constant(0.0) for _ in range(self.mixture.size)]
+
+    def exact_force_weights(self) -> list[Expr]:
+        return self.material.carriers if self.mixture.classical else self.material.fractions
+
+    def held(self) -> dict[Expr, Expr]:
+        held = super().held()
+        if not self.is_uniform:
+            return held
+        weights = ufl.replace(ufl.as_vector(self.exact_force_weights()), held)
+        return {**held, **dict(zip(self.force_weights, weights, strict=True))}
+
     def balances(self, v: Expr) -> ufl.Form:
         """Of each ion's mass, then of the forces."""
         slopes = [grad(mu) for mu in self.potentials()]
         M = constants(self.mixture.masses)
-        y = self.material.carriers if self.mixture.classical else self.material.fractions
         fluxes = [-slope / M_i + slopes[-1] for slope, M_i in zip(slopes[:-1], M, strict=False)]
-        fluxes.append(-weighted(y, slopes))
+        fluxes.append(-weighted(self.force_weights, slopes))
         form = -sum(inner(J, grad(v[i])) for i, J in enumerate(fluxes)) * self.w * self.dx
         return form + self.multiplier_terms(v)
 

@@ -1,4 +1,4 @@
-"""The constitutive law in UFL. `description.mixture` gives its equations, and the same on arrays."""
+"""The constitutive law in UFL. `description.mixture` gives its equations."""
 
 from dataclasses import dataclass, field
 from functools import reduce

@@ -116,7 +116,8 @@ class _Supervisor:
         if reason := next((reason for reason, _ in votes if reason), None):
             total = len(self.run.job.points)
             raise Interrupted(
-                f"stopped by {reason} after {len(self.run.finished)} of {total} points; go on with --restart"
+                f"stopped by {reason} after {len(self.run.finished)} of {total} points; "
+                "go on with --restart"
             )
         if votes[0][1]:
             start = time.monotonic()

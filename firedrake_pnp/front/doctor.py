@@ -30,7 +30,8 @@ def _mpi() -> str:
     from mpi4py import MPI
 
     library = MPI.Get_library_version().split(",")[0].splitlines()[0]
-    return f"{library}, {MPI.COMM_WORLD.size} rank(s), launcher {shutil.which('mpiexec') or 'not found'}"
+    launcher = shutil.which("mpiexec") or "not found"
+    return f"{library}, {MPI.COMM_WORLD.size} rank(s), launcher {launcher}"
 
 
 def _hdf5() -> str:

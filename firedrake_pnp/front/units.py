@@ -36,7 +36,8 @@ LOOKALIKES = {
 }
 SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 NUMBER = re.compile(
-    r"(?P<mantissa>[+-]? ?(?:\d+\.?\d*|\.\d+))(?:(?:[eE]| ?[*x] ?10\^)(?P<power>[+-]?\d+))? ?(?P<unit>.*)"
+    r"(?P<mantissa>[+-]? ?(?:\d+\.?\d*|\.\d+))"
+    r"(?:(?:[eE]| ?[*x] ?10\^)(?P<power>[+-]?\d+))? ?(?P<unit>.*)"
 )
 FACTOR = re.compile(r"(?P<operator>[ ]*[*/.]?[ ]*)(?P<name>[^\W\d]+)(?:\^?(?P<power>[+-]?\d))?")
 TEMPERATURES = {

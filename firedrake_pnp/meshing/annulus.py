@@ -83,7 +83,15 @@ def _triangulate(
     gap = outer - inner - abs(offset)
     depth = gap / (3 if isinstance(spacing, Spacing) else max(spacing, 3))
     walls = [("inner", offset, inner, min(depth, inner)), ("outer", 0.0, outer, -depth)]
-    size = max(depth, (outer - inner) / 6) if isinstance(spacing, Spacing) else depth
+    size = depth
+    if isinstance(spacing, Spacing):
+        size = max(depth, (outer - inner) / 6)
+        for name, _, _, step in walls:
+            if name in lengths:
+                # In a narrow gap the layers' tails reach the core.
+                debye = lengths[name][1][0]
+                decay = np.exp(min(abs(step) / (3 * debye), 50))
+                size = min(size, max(1.7 * spacing.fineness * debye * decay, outer / 150))
     points, cells = _core(
         [(centre, radius + step) for _, centre, radius, step in walls], size, depth
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..description import checks
 from ..description.cell import Cell, require_boundary
-from ..description.geometry import Annulus, FiredrakeMesh, MeshFile, Shape
+from ..description.geometry import Annulus, Channel, FiredrakeMesh, MeshFile, Shape
 from ..description.requests import Numerics
 from ..description.scales import Setting
 from ..errors import InputError
@@ -31,7 +31,7 @@ def build_grid(
         if numerics.cells:
             return _uniform_grid(geometry, numerics.cells, comm)
         lengths = Forecast(cell, geometry).lengths(settings, diffusion_length)
-        spacing = _spacing(geometry.dimension, numerics, math.isfinite(diffusion_length))
+        spacing = _spacing(geometry, numerics, math.isfinite(diffusion_length))
         if isinstance(geometry, Annulus):
             return annulus_grid(geometry, lengths, spacing, comm)
         return tensor_grid(geometry, graded_axes(geometry, lengths, spacing), comm)
@@ -40,17 +40,18 @@ def build_grid(
     return grid
 
 
-def _spacing(dimension: int, numerics: Numerics, is_dynamic: bool) -> Spacing:
+def _spacing(shape: Shape, numerics: Numerics, is_dynamic: bool) -> Spacing:
     """Sized so that the fields, and not only the charge, come out near the tolerance."""
-    chosen: Any = numerics.for_dimension(dimension)
-    fineness = (chosen.degree + dimension / 2 - 0.5) * chosen.tolerance ** (1 / (chosen.degree + 1))
-    # The charge converges twice as fast as the fields, so ever finer cells would be wasted on it.
-    fineness = min(
-        max(fineness, 0.5 * chosen.tolerance ** (0.5 / chosen.degree), 0.1 ** (2 / chosen.degree)),
-        1.0,
-    )
-    widest = {1: 1 / 8, 2: 1 / 6, 3: 1 / 3}[dimension]
-    return Spacing(fineness, widest / (3 if is_dynamic and dimension == 1 else 1))
+    chosen: Any = numerics.for_dimension(shape.dimension)
+    degree, tolerance = chosen.degree, chosen.tolerance
+    fineness = (degree + (shape.dimension - 1) / 2) * tolerance ** (1 / (degree + 1))
+    # Beyond this, refinement where the estimate asks for it is the cheaper way.
+    fineness = min(max(fineness, 0.1 ** (2 / degree)), 1.0)
+    if isinstance(shape, Channel):
+        # Nothing varies along it, which pays for finer cells across.
+        return Spacing(0.4 * fineness, 1 / 3)
+    widest = {1: 1 / 24 if is_dynamic else 1 / 8, 2: 1 / 6, 3: 1 / 3}[shape.dimension]
+    return Spacing(fineness, widest)
 
 
 def _uniform_grid(shape: Shape, cells: int, comm: Comm) -> Grid:

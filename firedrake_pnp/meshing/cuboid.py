@@ -66,8 +66,7 @@ def tensor_grid(shape: Shape, axes: Sequence[np.ndarray], comm: Comm) -> Grid:
         counts = [len(nodes) - 1 for nodes in axes]
         mesh = fd.PeriodicRectangleMesh(*counts, *counts, direction="x", comm=comm)
         mesh.coordinates.dat.data[:] = physical(mesh.coordinates.dat.data_ro)
-        bottom, top = sorted(map(int, mesh.exterior_facets.unique_markers))
-        return Grid(mesh, mesh, shape.unit, {"bottom": bottom, "top": top})
+        return Grid(mesh, mesh, shape.unit, {"bottom": 3, "top": 4})
 
     patches = shape.patches if isinstance(shape, Cuboid) else {}
     markers = {name: _side_index(name) + 1 for name in shape.areas if name not in patches}

@@ -13,24 +13,40 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from ..formulations.block import Block, Equation, Expr
 from .layout import Layout
 
 
 class Assembly:
-    """A form and the tensor that it is assembled into, again and again."""
+    """A form with its derivatives expanded, and the tensor that it is assembled into."""
 
-    def __init__(self, form: ufl.Form, **options: Any) -> None:
-        self.assembler = get_assembler(form, **options)
-        self.tensor = self.assembler.allocate()
+    def __init__(self, form: ufl.Form, is_constant: bool = False, **options: Any) -> None:
+        self._assembler = get_assembler(form, is_base_form_preprocessed=True, **options)
+        self.tensor = self._assembler.allocate()
+        self._is_constant = is_constant
+        self._is_assembled = False
 
-    def __call__(self) -> Any:
-        return self.assembler.assemble(tensor=self.tensor)
+    @cached_property
+    def _loops(self) -> Any:
+        # In 1D, the checks in the assembler's own `assemble` cost as much as the kernels.
+        return self._assembler.parloops(self.tensor)
+
+    def matrix(self) -> PETSc.Mat:
+        self.tensor.M.zero()
+        for loop in self._loops:
+            loop()
+        self.tensor.M.assemble()
+        return self.tensor.petscmat
 
     def values(self) -> np.ndarray:
-        return self().dat.data_ro
+        if not (self._is_constant and self._is_assembled):
+            self.tensor.dat.zero()
+            for loop in self._loops:
+                loop()
+            self._is_assembled = True
+        return self.tensor.dat.data_ro
 
 
 def space_of(function: fd.Function, *extra_shape: int) -> Any:
@@ -41,6 +57,10 @@ def space_of(function: fd.Function, *extra_shape: int) -> Any:
         return fd.FunctionSpace(mesh, element)
     scalar = element.sub_elements[0] if function.ufl_shape else element
     return fd.TensorFunctionSpace(mesh, scalar, shape=(*extra_shape, *function.ufl_shape))
+
+
+def global_rows(matrix: PETSc.Mat, local: np.ndarray) -> np.ndarray:
+    return (local + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
 
 
 def _cellwise(block: Block, *shape: int) -> Expr:
@@ -82,6 +102,10 @@ class Jacobian:
     def __init__(self, block: Block, layout: Layout) -> None:
         self.block, self.layout = block, layout
         self.blocks: dict[tuple[str, str], Assembly] = {}
+        self.entries: dict[str, np.ndarray] = {}
+        for fixed in block.fixed:
+            known = self.entries.get(fixed.field, fixed.entries)
+            self.entries[fixed.field] = np.union1d(known, fixed.entries)
         first = next(iter(block.fields))
         eliminated = None
         for row, equation in block.equations.items():
@@ -90,7 +114,10 @@ class Jacobian:
                 trial = fd.TrialFunction(space_of(field))
                 derivative = ufl.derivative(form, field, trial)
                 if not (finished := block.finish(derivative)).empty():
-                    self.blocks[row, column] = Assembly(finished, mat_type="aij")
+                    is_blocked = row == column and field.ufl_shape and not block.is_strongly_coupled
+                    self.blocks[row, column] = Assembly(
+                        finished, mat_type="baij" if is_blocked else "aij"
+                    )
                 if row == column == first and block.slaved:
                     for name, slope in block.slaved.items():
                         derivative += ufl.derivative(form, block.fields[name], slope * trial)
@@ -111,10 +138,28 @@ class Jacobian:
         )
         if len(names) == 1:
             A = matrices[names[0], names[0]]
+        A.setAttr("pinned", self._pinned())
+        space = space_of(self.block.fields[names[0]])
+        matrices[names[0], names[0]].setAttr(
+            "space", (space, self.entries.get(names[0], np.zeros(0)))
+        )
+        if diffusion := self.block.diffusion:
+            matrices[diffusion.field, diffusion.field].setAttr("diffusion", diffusion)
         if border is None:
             return A
         B, C, D = border
         return PETSc.Mat().createNest([[A, B], [C, D]], comm=comm)
+
+    def _pinned(self) -> list[int]:
+        """The last entry of the gauge field on the first rank that has any."""
+        if not self.block.gauge:
+            return []
+        part, comm = self.layout.slices[self.block.gauge], self.layout.comm
+        return (
+            [part.stop - 1]
+            if comm.allgather(part.stop > part.start).index(True) == comm.rank
+            else []
+        )
 
     def _border(self) -> tuple[PETSc.Mat, PETSc.Mat, PETSc.Mat]:
         block, layout, count = self.block, self.layout, len(self.block.multipliers)
@@ -139,7 +184,7 @@ class Jacobian:
             ]
             for forms, side in [(columns, self.columns), (rows, self.rows)]:
                 if not (form := block.finish(sum(forms))).empty():
-                    side[name] = Assembly(form)
+                    side[name] = Assembly(form, block.is_constant(form))
         tests = _cellwise(block, count, count)
         corner = block.finish(
             sum(
@@ -155,7 +200,7 @@ class Jacobian:
     def assemble(self) -> None:
         """With no Dirichlet conditions yet."""
         for assembly in [*self.blocks.values(), *self.eliminated.values()]:
-            assembly()
+            assembly.matrix()
         count = len(self.block.multipliers)
         if count:
             for matrix, side in [(self.B, self.columns), (self.C_transposed, self.rows)]:
@@ -170,12 +215,13 @@ class Jacobian:
                     self.D.getDenseArray()[:] = integrals.reshape(count, count)
         self.matrix.assemble()
 
-    def constrain(self, entries: dict[str, np.ndarray]) -> None:
-        """Make identity rows of these entries of the fields."""
+    def constrain(self) -> None:
+        """Make identity rows of the fixed entries."""
+        entries = self.entries
         for (row, column), assembly in [*self.blocks.items(), *self.eliminated.items()]:
             if row in entries:
                 matrix = assembly.tensor.petscmat
-                rows = (entries[row] + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
+                rows = global_rows(matrix, entries[row])
                 if row == column:
                     matrix.zeroRowsColumns(rows, 1.0)
                 else:

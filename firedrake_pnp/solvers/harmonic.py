@@ -6,7 +6,7 @@ and G = ω J⁻¹ S', that is u - (1 - i) G u = J⁻¹ b. For relaxation the eig
 """
 
 import numpy as np
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from .assembly import Storage
 from .continuation import Position, StepFailed

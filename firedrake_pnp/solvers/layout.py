@@ -1,7 +1,7 @@
-"""The unknowns of a block as one array for each rank: the fields, then on rank 0 the multipliers."""
+"""A block's unknowns as one array for each rank: the fields, then on rank 0 the multipliers."""
 
 import numpy as np
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from ..formulations.block import Block
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from ..errors import CaseWarning, InputError
 from .continuation import StepFailed
@@ -41,9 +41,6 @@ class Newton:
         self.options = Registered(default_options(system.block) | dict(options))
         layout, jacobian = system.layout, system.jacobian
         self._x, self._b = layout.vector(), layout.vector()
-        if system.block.diffusion:
-            name = system.block.diffusion.field
-            jacobian.blocks[name, name].tensor.petscmat.setAttr("diffusion", system.block.diffusion)
 
         self.snes = PETSc.SNES().create(comm=layout.comm)
         self.snes.setOptionsPrefix(self.options.prefix)

@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Mapping
 from typing import Any
 
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from ..formulations.block import Block
 
@@ -27,6 +27,14 @@ MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.02,
     "pc_gamg_coarse_eq_limit": 500,
+    # Jacobi does not smooth along the stacks of thin cells in a layer.
+    "mg_levels_pc_type": "sor",
+}
+HIGH_DEGREE_MULTIGRID = {
+    **_python("LinearCoarsening"),
+    "p_pc_mg_galerkin": "both",
+    "p_mg_levels_pc_type": "sor",
+    **_under("p_mg_coarse_", {"ksp_type": "preonly"} | MULTIGRID),
 }
 
 
@@ -34,7 +42,7 @@ def _scalar_solver(block: Block) -> Options:
     space = next(iter(block.fields.values())).function_space()
     dimension = space.mesh().unique().topological_dimension
     if dimension > 1 and space.dim() > DIRECT_LIMITS[dimension][space.ufl_element().degree() != 1]:
-        return MULTIGRID
+        return MULTIGRID if space.ufl_element().degree() in (1, 2) else HIGH_DEGREE_MULTIGRID
     if dimension == 1 and space.comm.size == 1:
         return {
             "pc_type": "lu",
@@ -63,7 +71,7 @@ def _field_solver(block: Block) -> Options:
         solver = scalar
         if block.diffusion and name == block.diffusion.field:
             solver = _python("SharedDiffusion") | _under("scalar_", scalar)
-        elif name in block.slaved and scalar is MULTIGRID:
+        elif name in block.slaved and scalar["pc_type"] != "lu":
             solver = {"pc_type": "sor", "pc_sor_its": 3}
         options |= _under(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | solver)
     return options

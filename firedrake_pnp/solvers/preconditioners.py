@@ -1,12 +1,13 @@
-"""Python preconditioners, for `pc_python_type`."""
+"""Python preconditioners, for `pc_python_type`. `Jacobian` leaves their data on its matrices."""
 
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-from petsc4py import PETSc
+from firedrake.petsc import PETSc
 
 from ..formulations.block import Diffusion
+from .assembly import global_rows
 
 
 def _inner(outer: PETSc.PC, prefix: str, matrix: PETSc.Mat) -> PETSc.PC:
@@ -50,9 +51,8 @@ class SharedDiffusion:
         self.stiffness = fd.assemble(diffusion.stiffness, mat_type="aij")
         matrix = self.stiffness.petscmat
         self.fixed = diffusion.entries
-        matrix.zeroRowsColumns(
-            (self.fixed + matrix.getOwnershipRange()[0]).astype(PETSc.IntType), 1.0
-        )
+        matrix.zeroRowsColumns(global_rows(matrix, self.fixed), 1.0)
+        matrix.setAttr("space", (diffusion.stiffness.arguments()[0].function_space(), self.fixed))
         self.scalar = _inner(pc, "scalar_", matrix)
         self.resistance = np.linalg.inv(diffusion.mobility)
         self.vectors = matrix.createVecs()
@@ -86,13 +86,36 @@ class Monolithic:
         diagonal = self.matrix.getDiagonal()
         values = diagonal.array
         values *= 1 + 1e-11
-        # A pressure has no diagonal. Pinning one entry fixes its constant.
-        zeros = np.flatnonzero(values == 0)
-        counts = pc.comm.tompi4py().allgather(len(zeros))
-        if len(zeros) and not any(counts[: pc.comm.rank]):
-            values[zeros[0]] = 1.0
+        # A pressure has no diagonal to nudge, so one of its entries is pinned.
+        values[nest.getAttr("pinned")] += 1.0
         del values
         self.matrix.setDiagonal(diagonal)
+
+    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.inner.apply(x, y)
+
+
+class LinearCoarsening:
+    """Two-level multigrid with degree 1 as the coarse level. Aggregation alone fails at high ones."""
+
+    inner: Any = None
+
+    def setUp(self, pc: PETSc.PC) -> None:
+        if self.inner is not None:
+            return
+        matrix = pc.getOperators()[1]
+        space, fixed = matrix.getAttr("space")
+        linear = fd.FunctionSpace(space.mesh().unique(), "CG", 1)
+        self.embedding = fd.assemble(fd.interpolate(fd.TrialFunction(linear), space))
+        prolongation = self.embedding.petscmat
+        prolongation.zeroRows(global_rows(prolongation, fixed), 0.0)
+        self.inner = PETSc.PC().create(comm=pc.comm)
+        self.inner.setOptionsPrefix(pc.getOptionsPrefix() + "p_")
+        self.inner.setOperators(matrix)
+        self.inner.setType("mg")
+        self.inner.setMGLevels(2)
+        self.inner.setMGInterpolation(1, prolongation)
+        self.inner.setFromOptions()
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.inner.apply(x, y)

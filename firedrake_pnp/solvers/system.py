@@ -23,10 +23,6 @@ class System:
         self.x = self.layout.read()
         self.offset: np.ndarray | float = 0.0
 
-        self._entries: dict[str, np.ndarray] = {}
-        for fixed in block.fixed:
-            known = self._entries.get(fixed.field, fixed.entries)
-            self._entries[fixed.field] = np.union1d(known, fixed.entries)
         self.fixed = np.concatenate([np.zeros(0, int), *map(self._indices, block.fixed)])
         self.driven = {fixed.parameter: fixed for fixed in block.fixed if fixed.parameter}
         self._lifts: dict[str, np.ndarray] = {}
@@ -89,7 +85,7 @@ class System:
             self._lifts[name] = image.array_r.copy()
             self.jacobian.matrix.multTranspose(source, image)
             self._reaction_rows[name] = image.array_r.copy()
-        self.jacobian.constrain(self._entries)
+        self.jacobian.constrain()
         self._linearised_at = self.x
 
     def sensitivity(self, direction: Mapping[str, float]) -> np.ndarray:

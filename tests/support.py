@@ -1,0 +1,90 @@
+"""Cases and helpers that the tests share. Sharing cases also shares their compiled kernels."""
+
+import csv
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from harness import dimensionless, geometries, paper_cell, paper_electrolyte, salt  # noqa: F401
+from hypothesis import settings
+
+import firedrake_pnp as pnp
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+EXAMPLES = ROOT / "firedrake_pnp" / "front" / "examples"
+KT = salt().thermal_voltage
+
+
+def seeded(examples):
+    return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+
+
+def read_csv(path):
+    with open(path, encoding="utf-8") as file:
+        return list(csv.DictReader(line for line in file if not line.startswith("#")))
+
+
+def reference(name):
+    return read_csv(TESTS / "reference" / f"{name}.csv")
+
+
+def column(rows, name):
+    return np.array([float(row[name]) for row in rows])
+
+
+def solvated(electrolyte, *ratios):
+    ions = [replace(ion, volume_ratio=a) for ion, a in zip(electrolyte.ions, ratios, strict=True)]
+    return replace(electrolyte, ions=ions)
+
+
+def half_cell(electrolyte=None, length=20e-9, potential=0.0, **electrode):
+    boundaries = {"left": pnp.Electrode(potential, **electrode), "right": pnp.Reservoir()}
+    return pnp.Cell(electrolyte or salt(), pnp.Interval(length), boundaries)
+
+
+def plates(electrolyte=None, potential=0.0):
+    boundaries = {"left": pnp.Electrode(potential), "right": pnp.Electrode(0.0)}
+    return pnp.Cell(electrolyte or salt(), pnp.Interval(40e-9), boundaries)
+
+
+def curve(cell, volts, name="left", **numerics):
+    return pnp.solve(cell, pnp.Sweep(f"{name}.potential", volts), numerics=pnp.Numerics(**numerics))
+
+
+def example(name="capacitance", **replacements):
+    text = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+    for old, new in replacements.items():
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def start(*arguments, ranks=1, **options):
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    # os.environ lacks what MPI has set in this process, which would confuse another launch.
+    return subprocess.Popen(
+        [*launcher, sys.executable, *map(str, arguments)],
+        env=dict(os.environ),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+
+
+def finish(process):
+    try:
+        output, errors = process.communicate(timeout=400)
+    except subprocess.TimeoutExpired:
+        process.terminate()
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
+
+
+def command(*arguments, **options):
+    return finish(start("-m", "firedrake_pnp", *arguments, **options))

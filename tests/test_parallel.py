@@ -1,0 +1,105 @@
+import sys
+
+import numpy as np
+import pytest
+from ranks_cases import CASES
+from support import ROOT, TESTS, command, example, finish, geometries, paper_cell, start
+
+import firedrake_pnp as pnp
+
+sys.path.append(str(ROOT / "benchmarks"))
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return {
+        name: pnp.solve(cell, analysis, numerics=numerics, probes=probes)
+        for name, (cell, analysis, numerics, probes) in CASES.items()
+    }
+
+
+@pytest.mark.parametrize("ranks", [2, 4])
+def test_ranks_agree(serial, tmp_path, ranks):
+    done = finish(start(TESTS / "ranks_cases.py", tmp_path, ranks=ranks))
+    assert done.returncode == 0, done.stderr
+    for name, expected in serial.items():
+        found = pnp.load(tmp_path / name)
+        assert found.summary["ranks"] == ranks
+        last = {key: values[-1] for key, values in expected.probes.items()}
+        pairs = [
+            (found.table, expected.table),
+            (found.probes, expected.probes),
+            (found.solution.sample(CASES[name][3]), last),
+        ]
+        for ours, theirs in pairs:
+            for key, values in theirs.items():
+                if not key.endswith("_error") and "velocity" not in key:
+                    scale = abs(values).max() + 1e3 * (
+                        key == "pressure_Pa" and name in ("transient", "impedance")
+                    )
+                    assert ours[key] == pytest.approx(values, abs=1e-8 * scale), (name, key)
+    assert (tmp_path / "annulus" / "fields.png").exists() and (
+        tmp_path / "annulus" / "fields.pvd"
+    ).exists()
+
+
+def test_a_curved_mesh_is_refined_on_two_ranks_and_again_after_a_restart(tmp_path):
+    script = (
+        f"import sys; sys.path += [{str(ROOT / 'studies')!r}]\n"
+        "from harness import *\n"
+        "cell = paper_cell(geometries.annulus(1.0), {'inner': -1, 'outer': 1})\n"
+        "pnp.solve(cell, pnp.Sweep('inner.potential', eval(sys.argv[1])), numerics=pnp.Numerics(tolerance=0.02),"
+        f" output=pnp.Output({str(tmp_path)!r}, restart=True, pictures=False))"
+    )
+    sizes = []
+    for volts in ([0.9], [0.9, -7.0], [0.9, -7.0, -13.0]):
+        done = finish(start("-c", script, volts, ranks=2))
+        assert done.returncode == 0, done.stderr
+        sizes.append(pnp.load(tmp_path).summary["dofs"])
+    assert sizes[0] < sizes[1] < sizes[2]
+    result = pnp.load(tmp_path)
+    radial = pnp.solve(
+        paper_cell(pnp.Cylinder(1, 2), {"inner": -1, "outer": 1}),
+        pnp.Sweep("inner.potential", volts),
+    )
+    assert result["capacitance_F_m2"] == pytest.approx(radial["capacitance_F_m2"], rel=0.02, abs=0)
+    area = result.solution._formulation.surfaces.areas["inner"]
+    assert area == pytest.approx(2 * np.pi * geometries.annulus(1.0).inner_radius, rel=1e-8)
+
+
+def test_bad_input_is_one_message_on_many_ranks(tmp_path):
+    (tmp_path / "c.toml").write_text(example(**{'"20 nm"': '"20 V"'}))
+    done = command("run", tmp_path / "c.toml", "-o", tmp_path / "out", ranks=3)
+    assert (
+        done.returncode == 2
+        and done.stderr.count("wrong unit") == 1
+        and "Traceback" not in done.stderr
+    )
+
+
+def test_an_error_on_one_rank_ends_them_all():
+    script = (
+        "import firedrake_pnp as pnp\nfrom mpi4py.MPI import COMM_WORLD as comm\n"
+        "with pnp.exit_on_error():\n    1 / comm.rank\n    comm.Barrier()"
+    )
+    done = finish(start("-c", script, ranks=2))
+    assert done.returncode == 1 and done.stderr.count("ZeroDivisionError") == 1
+
+
+def test_sigkill_at_seeded_moments_loses_nothing(tmp_path):
+    from kills import trial
+
+    report = trial(tmp_path, kills=3, seed=1)
+    assert report.kills == 3 and report.during_writes >= 1 and report.deviation < 1e-8
+
+
+@pytest.mark.parallel(2)
+def test_each_rank_can_solve_on_a_communicator_of_its_own():
+    from mpi4py import MPI
+    from support import half_cell, salt
+
+    volts = 0.1 + 0.1 * MPI.COMM_WORLD.rank
+    result = pnp.solve(half_cell(potential=volts), comm=MPI.COMM_SELF)
+    assert result["left_charge_C_m2"] == pytest.approx(
+        pnp.first_integral(salt(), volts)[0], rel=1e-6
+    )

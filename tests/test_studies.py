@@ -1,0 +1,55 @@
+import importlib
+import sys
+
+import harness
+import pytest
+from support import ROOT, column, finish, read_csv, start
+
+
+def falls(values):
+    return all(values[1:] < values[:-1])
+
+
+# For each study, something that its table must show.
+CLAIMS = {
+    "annulus": lambda rows: column(rows, "n")[0] > column(rows, "n")[-1] > 1,
+    "bulk_modulus": lambda rows: falls(column(rows, "n_wall_minus_1")),
+    "capacitance": lambda rows: falls(column(rows, "left_charge_C_m2")[4::5]),
+    "charging": lambda rows: falls(-column(rows, "left_charge_C_m2")[:3]),
+    "classical": lambda rows: column(rows, "y_anion")[1] < 1 < column(rows, "y_anion")[3],
+    "convergence": lambda rows: column(rows, "order").min() > 0.9,
+    "cube": lambda rows: abs(column(rows, "phi")[2]) < 0.01 and column(rows, "n")[0] > 1.2,
+    "electroosmosis": lambda rows: column(rows, "deviation").max() < 1e-4,
+    "impedance": lambda rows: (
+        (column(rows, "real_ohm_m2") > 0).all() and falls(-column(rows, "imag_ohm_m2")[:3])
+    ),
+    "interval": lambda rows: column(rows, "n")[0] == pytest.approx(1.4036739),
+    "square": lambda rows: abs(column(rows, "phi")[2]) < 0.01 and column(rows, "n")[0] > 1.2,
+    "temperature": lambda rows: falls(-column(rows, "layer_width")),
+    "wire": lambda rows: column(rows, "charge_error")[0] < 0.02,
+}
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in (ROOT / "studies").glob("*.py")} - {"harness"})
+)
+def test_quick_setting(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [name])
+    harness.run(importlib.import_module(name).main, ["--quick", "--quiet", "-o", str(tmp_path)])
+    assert CLAIMS[name](read_csv(tmp_path / f"{name}.csv"))
+    assert (tmp_path / f"{name}.png").stat().st_size > 5000
+
+
+def test_a_study_restarts_on_other_ranks(tmp_path):
+    arguments = [
+        ROOT / "studies" / "capacitance.py",
+        "--quick",
+        "--quiet",
+        "-o",
+        tmp_path,
+        "--restart",
+    ]
+    assert finish(start(*arguments, "--max-time", "0")).returncode == 4
+    done = finish(start(*arguments, ranks=2))
+    (line,) = [line for line in done.stdout.splitlines() if "deviation" in line]
+    assert done.returncode == 0 and float(line.split()[-1]) < 1e-6
