@@ -29,9 +29,8 @@ def main(study: Study) -> None:
             charge.semilogx(times, result["left_charge_C_m2"], label=model)
             current.loglog(times, abs(result["left_current_A_m2"]))
             wall.semilogx(times, anions)
-            study.say(
-                f"{model}: Q = {result['left_charge_C_m2'][-1]:.5g} C/m², {anions[-1]:.4g} mol/L of anions at the wall"
-            )
+            Q = result["left_charge_C_m2"][-1]
+            study.say(f"{model}: Q = {Q:.5g} C/m², {anions[-1]:.4g} mol/L of anions at the wall")
         charge.set(xlabel="t (s)", ylabel="Q (C/m²)")
         current.set(xlabel="t (s)", ylabel="current (A/m²)", ylim=(1e2, None))
         wall.set(xlabel="t (s)", ylabel="anions at the wall (mol/L)")

@@ -5,13 +5,13 @@ from harness import Study, run, salt
 
 import firedrake_pnp as pnp
 
-FIELD, WIDTH = 1e5, 10e-9
+FIELD, WIDTH = 1e5, 20e-9
 
 
 def main(study: Study) -> None:
     y = WIDTH * np.linspace(0, 1, 101) ** 2
     probes = np.column_stack([np.full_like(y, WIDTH / 2), y])
-    times = np.geomspace(1e-12, 1e-9, 16)
+    times = np.geomspace(1e-12, 3e-9, 16)
     boundaries = {"bottom": pnp.ChargedWall(-0.02 if study.quick else -0.3), "top": pnp.Reservoir()}
     rows = []
     with study.figure(3) as (velocity, cations, start):

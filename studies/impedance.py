@@ -25,9 +25,8 @@ def main(study: Study) -> None:
                 nyquist.plot(1e9 * Z.real, -1e9 * Z.imag, style)
                 magnitude.loglog(frequencies, abs(Z), style, label=label)
                 phase.semilogx(frequencies, np.angle(Z, deg=True), style)
-                study.say(
-                    f"{label}: C = {-1 / (2 * np.pi * frequencies[0] * Z[0].imag):.5g} F/m² at 1 kHz"
-                )
+                C = -1 / (2 * np.pi * frequencies[0] * Z[0].imag)
+                study.say(f"{label}: C = {C:.5g} F/m² at 1 kHz")
         nyquist.set(xlabel="Re Z (nΩ m²)", ylabel="−Im Z (nΩ m²)", xlim=(0, 110), ylim=(0, 110))
         magnitude.set(xlabel="frequency (Hz)", ylabel="|Z| (Ω m²)")
         phase.set(xlabel="frequency (Hz)", ylabel="phase (°)")

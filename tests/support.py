@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from harness import dimensionless, geometries, paper_cell, paper_electrolyte, salt  # noqa: F401
-from hypothesis import settings
+from hypothesis import settings, strategies
 
 import firedrake_pnp as pnp
 
@@ -21,6 +21,11 @@ KT = salt().thermal_voltage
 
 def seeded(examples):
     return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+
+
+def floats(low, high):
+    # Kernels built with -ffast-math switch subnormal numbers off for the whole process.
+    return strategies.floats(low, high, allow_subnormal=False)
 
 
 def read_csv(path):

@@ -19,10 +19,15 @@ def test_example_then_run_gives_a_capacitance_curve(tmp_path):
     exact = [pnp.first_integral(salt(), V)[1] for V in column(rows, "left_potential_V")]
     assert len(rows) == 101 and column(rows, "capacitance_F_m2") == pytest.approx(exact, rel=1e-6)
     probes = read_csv(folder / "probes.csv")
-    assert (
-        list(probes[0])
-        == "point probe potential_V pressure_Pa Na_mol_L Cl_mol_L solvent_mol_L".split()
-    )
+    assert list(probes[0]) == [
+        "point",
+        "probe",
+        "potential_V",
+        "pressure_Pa",
+        "Na_mol_L",
+        "Cl_mol_L",
+        "solvent_mol_L",
+    ]
     contact = column(rows, "left_charge_C_m2") ** 2 / (2 * salt().permittivity)
     assert column(probes[::2], "pressure_Pa") == pytest.approx(contact, rel=1e-6, abs=1e-3)
     summary = json.loads((folder / "summary.json").read_text())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import seeded
+from support import floats, seeded
 
 from firedrake_pnp.solvers.continuation import Continuation, Stalled, StepFailed
 
@@ -41,7 +41,7 @@ class Scalar:
 
 
 @seeded(50)
-@given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=6))
+@given(st.lists(floats(-1e6, 1e6), min_size=1, max_size=6))
 def test_lands_exactly_on_any_values_in_any_order(targets):
     problem = Scalar(np.sinh, np.cosh)
     path = Continuation(problem, {"s": 0.0})

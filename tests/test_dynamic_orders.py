@@ -12,7 +12,7 @@ import firedrake_pnp as pnp
 from firedrake_pnp.formulations.dynamic import Dynamic
 from firedrake_pnp.formulations.forcing import forced_block
 from firedrake_pnp.meshing.build import build_grid
-from firedrake_pnp.solvers.assembly import Storage
+from firedrake_pnp.solvers.assembly import Rows
 from firedrake_pnp.solvers.newton import Newton
 from firedrake_pnp.solvers.stepping import Clock, Control, Stepper
 from firedrake_pnp.solvers.system import System
@@ -60,7 +60,7 @@ def errors(cells, steps, end):
     }
     block = forced_block(formulation, pnp.Forcing(phi, sources, {"mu": as_vector(flux)}))
     system = System(block)
-    storage = Storage(block, formulation.storage(), system.layout)
+    storage = Rows(block, formulation.storage(), system.layout)
     control = Control(1.0, 1e-9, {"all": ["phi"]}, {"all": 1.0, "gauges": 1.0})
     stepper = Stepper(
         Newton(system, {}), storage, lambda time: {}, NoGauges(), control, Clock(0.0, 0.0)

@@ -103,8 +103,13 @@ def test_an_equilibrium_on_an_unstructured_mesh_drives_no_flow():
 
 
 def test_the_slit_has_its_closed_form_and_a_transient_reaches_it():
+    cation, anion = salt().ions
+    excess = 2 * 0.1 / (96485.33212 * 1e-8)
+    electrolyte = replace(salt(), ions=[replace(cation, concentration=100 + excess), anion])
     cell = pnp.Cell(
-        salt(), pnp.Channel([1e-8, 1e-8]), {"bottom": pnp.ChargedWall(-0.1), "top": pnp.Reservoir()}
+        electrolyte,
+        pnp.Channel([1e-8, 1e-8]),
+        dict.fromkeys(["bottom", "top"], pnp.ChargedWall(-0.1)),
     )
     probes = [[3e-9, y] for y in 1e-8 * np.linspace(0, 1, 30) ** 2]
     for analysis in pnp.Flow([1e6, 0]), pnp.Transient([1e-9], field=[1e6, 0]):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import KT, reference, salt, seeded, solvated
+from support import KT, floats, reference, salt, seeded, solvated
 
 import firedrake_pnp as pnp
 from firedrake_pnp.description.mixture import Mixture
@@ -21,10 +21,10 @@ def test_first_integral_against_the_reference(row):
 
 @seeded(100)
 @given(
-    ratios=st.tuples(st.floats(1, 50), st.floats(1, 50)),
-    mu=st.tuples(*[st.floats(-5, 5)] * 3),
-    direction=st.tuples(*[st.floats(-1, 1)] * 4),
-    phi=st.floats(-60, 60),
+    ratios=st.tuples(floats(1, 50), floats(1, 50)),
+    mu=st.tuples(*[floats(-5, 5)] * 3),
+    direction=st.tuples(*[floats(-1, 1)] * 4),
+    phi=floats(-60, 60),
     beta=st.sampled_from([0.0, 1e-9, 0.05]),
 )
 def test_gibbs_duhem(ratios, mu, direction, phi, beta):

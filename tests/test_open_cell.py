@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from support import KT, column, curve, half_cell, reference, salt, seeded, solvated
+from support import KT, column, curve, floats, half_cell, reference, salt, seeded, solvated
 
 import firedrake_pnp as pnp
 from firedrake_pnp.description.mixture import Mixture
@@ -41,10 +41,10 @@ def test_reference_rows(key):
 @seeded(25)
 @given(
     charges=st.tuples(*[st.integers(1, 3)] * 3),
-    exponents=st.tuples(st.floats(-1, 3.3), st.floats(-1, 3.3)),
-    ratios=st.none() | st.tuples(*[st.floats(1, 50)] * 3),
-    modulus=st.just(np.inf) | st.floats(1e9, 3e10),
-    stern=st.none() | st.floats(0.1, 10),
+    exponents=st.tuples(floats(-1, 3.3), floats(-1, 3.3)),
+    ratios=st.none() | st.tuples(*[floats(1, 50)] * 3),
+    modulus=st.just(np.inf) | floats(1e9, 3e10),
+    stern=st.none() | floats(0.1, 10),
     volts=st.lists(st.integers(-200, 200), min_size=1, max_size=3),
     sign=st.sampled_from([1, -1]),
 )
@@ -96,6 +96,12 @@ def test_an_unresolvable_layer_is_an_error_that_keeps_finished_points():
         curve(half_cell(salt(1e8)), [0.1, 0.6, 2.0])
     assert len(caught.value.result["left_potential_V"]) == 2
     assert_matches_first_integral(caught.value.result)
+
+
+@pytest.mark.parametrize("stern", [None, 1e9])
+def test_the_mesh_for_an_extreme_layer_still_serves_the_weak_ones(stern):
+    cell = half_cell(salt(model="classical"), stern_capacitance=stern)
+    assert_matches_first_integral(curve(cell, [0.0, 0.01, -0.1, 1.0]), stern)
 
 
 def test_a_short_cell_is_solved_as_given_with_a_warning():

@@ -48,7 +48,8 @@ def test_a_curved_mesh_is_refined_on_two_ranks_and_again_after_a_restart(tmp_pat
         f"import sys; sys.path += [{str(ROOT / 'studies')!r}]\n"
         "from harness import *\n"
         "cell = paper_cell(geometries.annulus(1.0), {'inner': -1, 'outer': 1})\n"
-        "pnp.solve(cell, pnp.Sweep('inner.potential', eval(sys.argv[1])), numerics=pnp.Numerics(tolerance=0.02),"
+        "sweep = pnp.Sweep('inner.potential', eval(sys.argv[1]))\n"
+        "pnp.solve(cell, sweep, numerics=pnp.Numerics(tolerance=0.02),"
         f" output=pnp.Output({str(tmp_path)!r}, restart=True, pictures=False))"
     )
     sizes = []

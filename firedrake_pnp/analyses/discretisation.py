@@ -1,6 +1,7 @@
 """A formulation joined to its solvers, and what can be read off its surfaces."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,14 +68,37 @@ class Discretisation:
     def tangent(self, electrode: str) -> np.ndarray:
         return self.path.tangent({f"{electrode}.potential": 1.0})
 
+    @cached_property
+    def _is_extremely_graded(self) -> bool:
+        """Then rounding in the thinnest cells shows in the results, and takes a solve to remove."""
+        formulation = self.formulation
+        return (
+            formulation.is_uniform and formulation.grid.finest() * self.typical_capacitance < 1e-5
+        )
+
+    def responses(self) -> np.ndarray:
+        """`values`, to all the digits that can be had."""
+        if not self._is_extremely_graded:
+            return self.values()
+        self.system.linearise()
+        return self.values() + self.changes(self.newton.solve_linear(-self.system.residual()), {})
+
     def capacitance(self, electrode: str) -> float:
-        changes = self.changes(self.tangent(electrode), {f"{electrode}.potential": 1.0})
-        return float(changes[self.cell.surfaces.index(electrode)])
+        direction, index = {f"{electrode}.potential": 1.0}, self.cell.surfaces.index(electrode)
+        tangent = self.tangent(electrode)
+        capacitance = self.changes(tangent, direction)[index]
+        if self._is_extremely_graded:
+            residual = self.system.tangent_residual(tangent, direction)
+            if fixed := self.surfaces.fixed.get(electrode):
+                capacitance = self.system.reaction(fixed, residual) / self.surfaces.areas[electrode]
+            residual[self.system.layout.tail] = 0.0
+            capacitance += self.changes(self.newton.solve_linear(-residual), {})[index]
+        return float(capacitance)
 
     def columns(self, setting: Mapping[str, float]) -> dict[str, float]:
         """The potentials and charges in SI units, named as in results.csv."""
         scales, row = self.formulation.scales, {}
-        for name, response in zip(self.cell.surfaces, self.values().tolist(), strict=True):
+        for name, response in zip(self.cell.surfaces, self.responses().tolist(), strict=True):
             if name in self.cell.walls:
                 potential, charge = response * scales.potential, setting[f"{name}.surface_charge"]
             else:

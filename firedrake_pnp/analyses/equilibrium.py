@@ -1,5 +1,6 @@
 """Equilibria of a cell, on a mesh that is refined until each meets the tolerance."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -25,7 +26,7 @@ MOST_REFINEMENTS = 30
 class Equilibrium:
     def __init__(self, formulation: Formulation, numerics: Numerics, effort: Effort) -> None:
         self.cell, self.effort = formulation.cell, effort
-        self.numerics: Any = numerics.for_dimension(formulation.grid.dimension)
+        self.numerics = numerics.resolved(self.cell.geometry, formulation.grid.dimension)
         self._install(formulation)
         geometry = self.cell.geometry
         is_graded = isinstance(geometry, Shape) and not numerics.cells
@@ -56,7 +57,7 @@ class Equilibrium:
         try:
             self._advance(target, after_step)
             errors = self._adapt(electrode, after_step)
-            self._warn_if_short(electrode)
+            self._warn_if_short()
         except (Stalled, StepFailed) as failure:
             advice = ""
             if isinstance(self.current.formulation, Primitive):
@@ -132,7 +133,7 @@ class Equilibrium:
         new.path.step = old.path.step
         self.current = new
 
-    def _warn_if_short(self, electrode: str | None) -> None:
+    def _warn_if_short(self) -> None:
         """A field that reaches the reservoir changes Q by half the square of its share."""
         cell, current = self.cell, self.current
         is_half_cell = (
@@ -149,11 +150,15 @@ class Equilibrium:
         )
         leak = abs(current.system.reaction(reservoir)) / current.surfaces.areas[name]
         share = leak / max(abs(charge), 1e-9 * current.typical_capacitance)
+        if current.formulation.grid.radial_power == 0:
+            debye_length = cell.electrolyte.debye_length / current.formulation.grid.unit
+            share = max(share, 2 * math.exp(-current.formulation.extent / debye_length))
         if share**2 > self.numerics.tolerance:
             self._has_warned_short = True
             warnings.warn(
-                "the cell is too short to hold its double layer: the reservoir carries "
-                f"{share:.1e} of the charge. It is solved as given; lengthen it for a half-space",
+                "the cell is too short to hold its double layer: the reservoir carries about "
+                f"{min(share, 1):.0e} of the charge. It is solved as given; lengthen it for "
+                "a half-space",
                 CaseWarning,
                 stacklevel=1,
             )

@@ -73,7 +73,7 @@ class Estimator:
         """At the primal's present state, and for the capacitance of `electrode` if there is one."""
         self._solve(after_step)
         primal, rich, cell = self.primal, self.rich, self.primal.cell
-        better = rich.values()
+        better = rich.responses()
         # Near zero charge, errors are relative to C · kT/e.
         floors = np.full(len(better), rich.typical_capacitance)
         for index, name in enumerate(cell.surfaces):
@@ -93,7 +93,7 @@ class Estimator:
         floors /= [
             1.0 if name in cell.walls else primal.path.position["psi"] for name in cell.surfaces
         ]
-        charge_errors = abs(primal.values() - better) / np.maximum(abs(better), floors)
+        charge_errors = abs(primal.responses() - better) / np.maximum(abs(better), floors)
         return Errors(float(charge_errors.max(initial=0.0)), float(capacitance_error))
 
     @cached_property

@@ -1,7 +1,5 @@
 """One solve with sources, for manufactured solutions."""
 
-from typing import Any
-
 import firedrake as fd
 
 from ..description.cell import Cell
@@ -24,7 +22,7 @@ def solve_forced(
     if not isinstance(cell.geometry, FiredrakeMesh):
         raise InputError("geometry", "must be the FiredrakeMesh that the forcing is written on")
     grid = build_grid(cell, Numerics(), [], cell.geometry.mesh.comm)
-    chosen: Any = (numerics or Numerics()).for_dimension(grid.dimension)
+    chosen = (numerics or Numerics()).resolved(cell.geometry, grid.dimension)
     formulation = FORMULATIONS[chosen.formulation](cell, grid, chosen.degree)
     assign(formulation, {}, [], formulation.scales.parameters(setting_of(cell)))
     block = forced_block(formulation, forcing)

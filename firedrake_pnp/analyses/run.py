@@ -67,7 +67,7 @@ class Run:
     def _fresh(self) -> Formulation:
         job, settings = self.job, self._settings()
         grid = build_grid(job.cell, job.numerics, settings, self.comm, _diffusion_length(job))
-        degree: Any = job.numerics.for_dimension(grid.dimension).degree
+        degree = job.numerics.resolved(job.cell.geometry, grid.dimension).degree
         kind = Reduced if job.is_dynamic else FORMULATIONS[job.numerics.formulation]
         formulation = kind(job.cell, grid, degree)
         assign(formulation, {}, [], formulation.scales.at_rest(settings[0]))
@@ -191,6 +191,7 @@ class Run:
             "job": summary.pop("case"),
             "fingerprint": self._fingerprint,
             "finished": self.finished,
+            "degree": current.formulation.degree,
             "position": current.system.values,
             "multipliers": [float(multiplier) for multiplier in current.formulation.multipliers],
             "memory": self.runner.memory(),
@@ -216,7 +217,7 @@ def _result(
 
 
 def _restored(job: Job, saved: Snapshot) -> Formulation:
-    degree: Any = job.numerics.for_dimension(saved.grid.dimension).degree
+    degree = saved.record["degree"]
     formulation: Formulation
     if job.is_dynamic:
         formulation = Dynamic(job.cell, saved.grid, degree, job.analysis.inertia)  # type: ignore[union-attr]

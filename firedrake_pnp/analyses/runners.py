@@ -13,7 +13,7 @@ from ..description.scales import Setting
 from ..formulations.base import Formulation
 from ..formulations.dynamic import Dynamic
 from ..formulations.reduced import Reduced
-from ..solvers.assembly import Storage
+from ..solvers.assembly import Rows
 from ..solvers.harmonic import harmonic_response
 from ..solvers.newton import Effort
 from ..solvers.stepping import Clock, Control, Stepper
@@ -84,7 +84,7 @@ class DynamicRunner:
         self.current = Discretisation(formulation, self.job.numerics.petsc, self.effort)
         self.current.path.step = memory.get("step", 1.0)
         system = self.current.system
-        self.storage = Storage(system.block, formulation.storage(), system.layout)
+        self.storage = Rows(system.block, formulation.storage(), system.layout)
 
     def equilibria(self) -> list[Setting]:
         """The settings to refine the mesh for. The run starts from the last."""

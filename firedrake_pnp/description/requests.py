@@ -10,6 +10,7 @@ from . import checks
 from .boundaries import MAX_VOLTS
 from .cell import Cell
 from .electrolyte import checked_bulk_modulus
+from .geometry import Annulus, Geometry
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,12 @@ class Numerics:
                     f"petsc.{key}", "must be a name without its dash, and a word or a number"
                 )
 
-    def for_dimension(self, dimension: int) -> "Numerics":
+    def resolved(self, geometry: Geometry, dimension: int) -> Any:
+        """With the automatic degree and tolerance filled in."""
+        degree = 4 if dimension == 1 else 3 if isinstance(geometry, Annulus) else 2
         return replace(
             self,
-            degree=self.degree or (4 if dimension == 1 else 2),
+            degree=self.degree or degree,
             tolerance=self.tolerance or {1: 1e-6, 2: 1e-3, 3: 1e-2}[dimension],
         )
 

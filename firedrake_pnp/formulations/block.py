@@ -47,9 +47,9 @@ class Block:
     `held` maps placeholders to expressions that add nothing to the Jacobian at a solution, such as
     the shift of an exponent, and so are not differentiated.
 
-    `slaved` maps a field that is
-    a pointwise function of the first one to its derivative by it, for preconditioners. The last component of the field `gauge` is a pressure, whose constant only a
-    condition may fix.
+    The rest helps the preconditioners. `slaved` maps a field that is a pointwise function of the
+    first one to its derivative by it. The last component of the field `gauge` is a pressure, whose
+    constant only a condition may fix.
     """
 
     state: fd.Function

@@ -92,8 +92,8 @@ class Dynamic(Full):
         return change - transport * self.w * self.dx + self.multiplier_terms(q)
 
     def multiplier_terms(self, v: Expr) -> ufl.Form:
-        """Scaled like the balances, so that a trace ion's multiplier is as well determined."""
-        scale = constants(self.mixture.bulk_densities)
+        """In proportion to each ion, or their rounding would swamp it where it is depleted."""
+        scale = [*self.material.carriers[:-1], 1]
         speed = 1 + self.parameters["rate"] * fd.Constant(self.extent**2)
         return super().multiplier_terms(
             speed * ufl.as_vector([s * v[i] for i, s in enumerate(scale)])

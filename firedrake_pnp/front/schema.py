@@ -52,6 +52,15 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _merged(key: str, first: Any, second: Any) -> Any:
+    """Headings that differ in letter case, such as [Boundary.left] and [boundary.right]."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first | {k: _merged(k, first[k], v) if k in first else v for k, v in second.items()}
+    if keyword(key) == "ions" and isinstance(first, list) and isinstance(second, list):
+        return first + second
+    raise InputError(key, "is given twice")
+
+
 Keyword = Annotated[str, BeforeValidator(keyword)]
 Number = Annotated[float, BeforeValidator(_number)]
 Length = Annotated[float, _in("length")]
@@ -76,11 +85,9 @@ class Table(BaseModel):
         folded: dict[str, Any] = {}
         for key, value in given.items():
             name = keyword(key)
-            if name in folded:
-                raise InputError(key, "is given twice")
             if name not in cls.model_fields:
                 raise InputError(key[:100], f"unknown key; {suggestion(name, cls.model_fields)}")
-            folded[name] = value
+            folded[name] = _merged(key, folded[name], value) if name in folded else value
         return folded
 
     def given(self, *without: str) -> dict[str, Any]:
@@ -200,13 +207,9 @@ class CaseTable(Table):
 def validate(document: dict[str, Any]) -> CaseTable:
     try:
         # The temperature comes first, because kT/e depends on it.
-        context = {}
-        for key, section in document.items():
-            if keyword(key) == "electrolyte":
-                context["temperature"] = _Start.model_validate(
-                    {"electrolyte": section}
-                ).electrolyte.temperature
-        return CaseTable.model_validate(document, context=context)
+        start = {key: value for key, value in document.items() if keyword(key) == "electrolyte"}
+        temperature = _Start.model_validate(start).electrolyte.temperature if start else None
+        return CaseTable.model_validate(document, context={"temperature": temperature})
     except ValidationError as failure:
         error = failure.errors()[0]
         key = "".join(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from ..description import checks
 from ..description.cell import Cell, require_boundary
@@ -42,11 +41,14 @@ def build_grid(
 
 def _spacing(shape: Shape, numerics: Numerics, is_dynamic: bool) -> Spacing:
     """Sized so that the fields, and not only the charge, come out near the tolerance."""
-    chosen: Any = numerics.for_dimension(shape.dimension)
+    chosen = numerics.resolved(shape, shape.dimension)
     degree, tolerance = chosen.degree, chosen.tolerance
     fineness = (degree + (shape.dimension - 1) / 2) * tolerance ** (1 / (degree + 1))
     # Beyond this, refinement where the estimate asks for it is the cheaper way.
     fineness = min(max(fineness, 0.1 ** (2 / degree)), 1.0)
+    if isinstance(shape, Annulus):
+        # Its layers are cheap, and these are fine enough for the field's gradient too.
+        fineness = min(fineness, max(2.6 * tolerance ** (1 / degree), 0.25))
     if isinstance(shape, Channel):
         # Nothing varies along it, which pays for finer cells across.
         return Spacing(0.4 * fineness, 1 / 3)

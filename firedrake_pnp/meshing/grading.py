@@ -13,8 +13,8 @@ from ..description.half_space import Layer
 from ..description.mixture import Mixture
 from ..description.scales import Scales, Setting
 
-# A length below this share of the coordinates drowns in their rounding.
-THINNEST = 1e-11
+# Rounding drowns a length below these shares of the coordinates, and of the Debye length.
+THINNEST, THINNEST_OF_DEBYE = 1e-12, 1e-9
 SETTINGS_SAMPLED = 100
 
 Lengths = tuple[np.ndarray, np.ndarray]
@@ -62,7 +62,8 @@ class Forecast:
         self.mixture = Mixture.of(cell.electrolyte)
         self.extent = shape.extent / shape.unit
         reach = shape.outer_radius if isinstance(shape, Shell) else shape.extent
-        self.thinnest = THINNEST * reach / shape.unit
+        debye = min(cell.electrolyte.debye_length, shape.extent)
+        self.thinnest = max(THINNEST * reach, THINNEST_OF_DEBYE * debye) / shape.unit
         self._layer = lru_cache(maxsize=8)(self._tabulate)
 
     def lengths(self, settings: Sequence[Setting], shortest: float) -> dict[str, Lengths]:
@@ -74,7 +75,8 @@ class Forecast:
         found = {name: [(np.zeros(1), np.array([at_wall]))] for name in self.cell.surfaces}
         for index in chosen:
             for name, (distance, length) in self._profiles(ordered[index]).items():
-                found[name].append((distance, np.maximum(length, self.thinnest)))
+                if length[0] >= self.thinnest:
+                    found[name].append((distance, length))
         merged = {name: np.concatenate(parts, axis=1) for name, parts in found.items()}
         return {name: (x[x <= self.extent], h[x <= self.extent]) for name, (x, h) in merged.items()}
 

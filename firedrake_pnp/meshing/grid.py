@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import firedrake as fd
@@ -70,6 +71,13 @@ class Grid:
 
     def extent(self) -> float:
         return float(np.ptp(self.bounds(), axis=0).max())
+
+    def finest(self) -> float:
+        """About the thickness of the thinnest cell."""
+        x = self.mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.mesh.geometric_dimension)
+        nodes = self.mesh.coordinates.cell_node_map().values.T[: self.dimension + 1]
+        gaps = [abs(x[a] - x[b]).max(axis=1).min(initial=np.inf) for a, b in combinations(nodes, 2)]
+        return float(min(self.comm.allgather(min(gaps))))
 
     def refined(self, marked: np.ndarray) -> "Grid":
         """Split the marked cells, and as many neighbours as keeps the mesh conforming."""

@@ -3,6 +3,7 @@
 This runs in a process of its own, because a damaged file can crash or hang either reader.
 """
 
+import gzip
 import json
 import sys
 from pathlib import Path
@@ -54,6 +55,10 @@ def read_gmsh(path: Path) -> tuple[np.ndarray, Elements, Names]:
 def read_netgen(path: Path) -> tuple[np.ndarray, Elements, Names]:
     from netgen.meshing import Mesh
 
+    # Netgen takes a file that ends early without a word.
+    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+        if not sum(line.strip() == b"endmesh" for line in file):
+            raise ValueError("it ends before `endmesh`")
     mesh = Mesh()
     mesh.Load(str(path))
     labels = mesh.GetRegionNames(codim=1)

@@ -6,6 +6,7 @@ them in one pass, and they form the dense border of the matrix [[A, B], [C, D]].
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -77,18 +78,13 @@ class Residual:
 
     def __init__(self, block: Block, layout: Layout) -> None:
         self.layout, self.count = layout, len(block.conditions)
-        self.rows = {
-            name: Assembly(block.finish(equation(fd.TestFunction(space_of(block.fields[name])))))
-            for name, equation in block.equations.items()
-        }
+        self.rows = Rows(block, block.equations, layout)
         if self.count:
             conditions = ufl.inner(ufl.as_vector(block.conditions), _cellwise(block, self.count))
             self.conditions = Assembly(block.finish(conditions * block.dx))
 
     def __call__(self) -> np.ndarray:
-        f = np.zeros(self.layout.size)
-        for name, row in self.rows.items():
-            f[self.layout.slices[name]] = row.values().ravel()
+        f = self.rows.values()
         if self.count:
             integrals = self.layout.sum(_column_sums(self.conditions.values(), self.count))
             if self.layout.comm.rank == 0:
@@ -234,34 +230,38 @@ class Jacobian:
             self.preconditioning.assemble()
 
 
-class Storage:
-    """The quantities under the time derivatives, given like a block's equations."""
+class Rows:
+    """Some rows of a block's shape, such as its equations or what stands under time derivatives."""
 
-    def __init__(self, block: Block, stored: Mapping[str, Equation], layout: Layout) -> None:
+    def __init__(self, block: Block, equations: Mapping[str, Equation], layout: Layout) -> None:
         self.block, self.layout = block, layout
-        self._forms = {k: stored[k](fd.TestFunction(space_of(block.fields[k]))) for k in stored}
-        self._rows = {name: Assembly(block.finish(form)) for name, form in self._forms.items()}
+        self._forms = {
+            k: equations[k](fd.TestFunction(space_of(block.fields[k]))) for k in equations
+        }
 
     def values(self) -> np.ndarray:
         return self._gathered(self._rows)
 
     def change(self, dx: np.ndarray) -> np.ndarray:
-        """Their derivative along dx."""
-        directions, rows = self._derivative
-        for name, direction in directions.items():
-            values = direction.dat.data_wo
-            values[...] = dx[self.layout.slices[name]].reshape(values.shape)
+        """Their derivative along dx, with no matrix."""
+        direction, rows = self._derivative
+        direction.write(dx)
         return self._gathered(rows)
 
     @cached_property
-    def _derivative(self) -> tuple[dict[str, fd.Function], dict[str, Assembly]]:
-        fields = self.block.fields
-        directions = {name: fd.Function(space_of(field)) for name, field in fields.items()}
-        forms = {
-            row: sum(ufl.derivative(form, fields[name], directions[name]) for name in fields)
+    def _rows(self) -> dict[str, Assembly]:
+        return {name: Assembly(self.block.finish(form)) for name, form in self._forms.items()}
+
+    @cached_property
+    def _derivative(self) -> tuple[Layout, dict[str, Assembly]]:
+        block = self.block
+        parts = fd.Function(block.state.function_space()).subfunctions
+        fields = dict(zip(block.fields, parts, strict=False))
+        direction = Layout(replace(block, fields=fields, multipliers=parts[len(fields) :]))
+        return direction, {
+            row: Assembly(block.finish(ufl.derivative(form, block.state.subfunctions, parts)))
             for row, form in self._forms.items()
         }
-        return directions, {row: Assembly(self.block.finish(form)) for row, form in forms.items()}
 
     def _gathered(self, rows: Mapping[str, Assembly]) -> np.ndarray:
         values = np.zeros(self.layout.size)

@@ -8,13 +8,13 @@ and G = ω J⁻¹ S', that is u - (1 - i) G u = J⁻¹ b. For relaxation the eig
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .assembly import Storage
+from .assembly import Rows
 from .continuation import Position, StepFailed
 from .newton import Newton
 
 
 class _Operator:
-    def __init__(self, newton: Newton, storage: Storage, omega: float) -> None:
+    def __init__(self, newton: Newton, storage: Rows, omega: float) -> None:
         self.newton, self.storage, self.omega = newton, storage, omega
         self.failure: StepFailed | None = None
 
@@ -33,7 +33,7 @@ class _Operator:
 
 
 def harmonic_response(
-    newton: Newton, storage: Storage, direction: Position, omega: float
+    newton: Newton, storage: Rows, direction: Position, omega: float
 ) -> np.ndarray:
     """The state's complex amplitude when the parameters oscillate along `direction`."""
     system, operator = newton.system, _Operator(newton, storage, omega)

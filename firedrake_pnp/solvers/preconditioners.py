@@ -96,7 +96,7 @@ class Monolithic:
 
 
 class LinearCoarsening:
-    """Two-level multigrid with degree 1 as the coarse level. Aggregation alone fails at high ones."""
+    """Multigrid with degree 1 as the coarse level. Aggregation alone is slow at high degrees."""
 
     inner: Any = None
 

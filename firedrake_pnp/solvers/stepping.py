@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .assembly import Storage
+from .assembly import Rows
 from .continuation import Continuation, Position, Stalled, StepFailed
 from .newton import Newton
 
@@ -29,7 +29,11 @@ class Gauges(Protocol):
 
 @dataclass
 class Clock:
-    """All that a restart needs beside the state. `travelled` and `reached` scale the errors."""
+    """All that a restart needs beside the state.
+
+    `rates` are the gauges' time derivatives, and `mean_rates` their means over the last step.
+    `travelled` and `reached` scale the errors.
+    """
 
     time: float
     step: float
@@ -37,6 +41,8 @@ class Clock:
     travelled: dict[str, float] = field(default_factory=dict)
     reached: dict[str, float] = field(default_factory=dict)
     largest_error: float = 0.0
+    last_length: float = 0.0
+    mean_rates: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Stepper:
     def __init__(
         self,
         newton: Newton,
-        storage: Storage,
+        storage: Rows,
         drive: Callable[[float], Position],
         gauges: Gauges,
         control: Control,
@@ -66,6 +72,7 @@ class Stepper:
         self.newton, self.system, self.storage = newton, newton.system, storage
         self.drive, self.gauges, self.control, self.clock = drive, gauges, control, clock
         self._slope: np.ndarray | float = 0.0
+        self._bend = 0.0
 
     def switch(self, time: float) -> None:
         """Follow a jump in the drive, in which the stored quantities have no time to change."""
@@ -77,7 +84,7 @@ class Stepper:
         drift = self.newton.solve_linear(rate * (self.storage.values() - history))
         self._record(self.system.x - x, self.gauges.values() - gauges, self.clock)
         self.clock.rates = (rate * self.gauges.changes(drift, {})).tolist()
-        self.clock.time, self._slope = time, 0.0
+        self.clock.time, self.clock.last_length, self._slope = time, 0.0, 0.0
         self.clock.step = max(1e3 * self.control.instant, 1e-13 * time)
 
     def advance(self, end: float, after_step: Callable[[], None] = lambda: None) -> None:
@@ -92,14 +99,17 @@ class Stepper:
                     continue
                 stop = jump[0]
             length = stop - clock.time
+            # Rates are reported at `end` alone, and a kink in the drive bends them at any length.
+            strict = stop == end and length > 1e-4 * end
             try:
                 if length <= 0:
                     raise StepFailed("the time step fell to rounding")
-                error = self.step_to(stop, self.control.tolerance) / self.control.tolerance
+                error = self.step_to(stop, self.control.tolerance, strict) / self.control.tolerance
                 cause = "the error stayed above the tolerance"
             except StepFailed as failure:
                 error, cause = 16.0, str(failure)
-            growth = min(max(0.9 / max(error, 1e-9) ** 0.5, 0.1), 1.0 if failures else 4.0)
+            worst = max(error, min(self._bend / self.control.tolerance, 4.0), 1e-9)
+            growth = min(max(0.9 / worst**0.5, 0.1), 1.0 if failures else 4.0)
             was_cut_short = length < clock.step and growth >= 1
             clock.step = max(growth * length, clock.step if was_cut_short else 0.0)
             failures = 0 if error <= 1 else failures + 1
@@ -109,8 +119,12 @@ class Stepper:
             if clock.time < end:
                 after_step()
 
-    def step_to(self, stop: float, tolerance: float) -> float:
-        """Try one step and return its error. If that is above `tolerance`, undo it."""
+    def step_to(self, stop: float, tolerance: float, strict: bool = False) -> float:
+        """Try one step and return its error. If that is above `tolerance`, undo it.
+
+        Under a slow drive the state is accurate at any step, but the rates are not. `_bend`
+        measures their error, which counts if `strict`.
+        """
         clock, system = self.clock, self.system
         length = stop - clock.time
         rate, ratio = 1 / (GAMMA * length), (1 - GAMMA) / GAMMA
@@ -120,7 +134,7 @@ class Stepper:
         try:
             self._stage(clock.time + GAMMA * length, rate, stored, x + GAMMA * length * self._slope)
             first, middle = self.storage.values() - stored, system.x
-            gauge_history = gauges + ratio * (self.gauges.values() - gauges)
+            early_rates = rate * (self.gauges.values() - gauges)
             self._stage(stop, rate, stored + ratio * first, x + (middle - x) / GAMMA)
             second = self.storage.values() - stored - ratio * first
             # The difference from a first-order step, with stiff modes damped by the Jacobian.
@@ -132,16 +146,32 @@ class Stepper:
                 / max(min(trial.travelled[name], trial.reached[name]), self.control.floors[name])
                 for name, size in self._sizes(defect, self.gauges.changes(defect, {})).items()
             )
+            late_rates = rate * (self.gauges.values() - gauges) - ratio * early_rates
+            turn = abs(late_rates - early_rates).max(initial=0.0)
+            moved = max(trial.travelled["gauges"], self.control.floors["gauges"])
+            self._bend = (
+                0.1 * float(turn / max(abs(late_rates).max(initial=0.0), moved / stop)) ** 2
+            )
+            error = max(error, self._bend / 2 if strict else 0.0)
         finally:
             if not error <= tolerance:
                 system.set_parameters(parameters)
                 system.set_state(x)
         if error <= tolerance:
+            self._note_rates((self.gauges.values() - gauges) / length, late_rates, turn, length)
             clock.time, clock.travelled, clock.reached = stop, trial.travelled, trial.reached
-            clock.rates = (rate * (self.gauges.values() - gauge_history)).tolist()
             clock.largest_error = max(clock.largest_error, error)
             self._slope = (system.x - middle) / ((1 - GAMMA) * length)
         return error
+
+    def _note_rates(self, mean: np.ndarray, late: np.ndarray, turn: float, length: float) -> None:
+        """A parabola through three steps is second order, unless a kink lies between them."""
+        clock, rates = self.clock, late
+        if clock.last_length:
+            parabola = mean + (mean - clock.mean_rates) * length / (length + clock.last_length)
+            if abs(parabola - late).max(initial=0.0) <= turn:
+                rates = parabola
+        clock.rates, clock.mean_rates, clock.last_length = rates.tolist(), mean.tolist(), length
 
     def _stage(self, time: float, rate: float, history: np.ndarray, guess: np.ndarray) -> None:
         self.system.set_parameters({**self.drive(time), "rate": rate, "time": time})

@@ -90,9 +90,15 @@ class System:
 
     def sensitivity(self, direction: Mapping[str, float]) -> np.ndarray:
         """∂F/∂s as the parameters move along `direction`. Needs `linearise` first."""
+        lifted = sum(direction.get(name, 0.0) * lift for name, lift in self._lifts.items())
+        return self._explicit_change(direction) + lifted
+
+    def tangent_residual(self, tangent: np.ndarray, direction: Mapping[str, float]) -> np.ndarray:
+        """dF/ds in the fields' rows, free of the rounding in the matrix's largest entries."""
+        return self._assemble_residual.rows.change(tangent) + self._explicit_change(direction)
+
+    def _explicit_change(self, direction: Mapping[str, float]) -> np.ndarray:
         change = np.zeros(self.layout.size)
-        for name, lift in self._lifts.items():
-            change += direction.get(name, 0.0) * lift
         in_forms = {k: rate for k, rate in direction.items() if rate and k not in self.driven}
         if in_forms:
             # F is linear in the boundaries' parameters, so for them the difference is exact.
@@ -104,12 +110,12 @@ class System:
             change += (self._assemble_residual() - before) / step
             for name in in_forms:
                 self.block.parameters[name].assign(self.values[name])
-        change[self.fixed] = 0.0
         return change
 
-    def reaction(self, fixed: Fixed) -> float:
+    def reaction(self, fixed: Fixed, residual: np.ndarray | None = None) -> float:
         """The flux through a Dirichlet boundary, from the weak residual."""
-        return float(self.layout.sum(self._free_residual()[self._indices(fixed)] @ fixed.shares))
+        residual = self._free_residual() if residual is None else residual
+        return float(self.layout.sum(residual[self._indices(fixed)] @ fixed.shares))
 
     def reaction_change(self, parameter: str, dx: np.ndarray) -> float:
         """Its change with x, to first order. Needs `linearise` first."""
