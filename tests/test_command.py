@@ -1,6 +1,5 @@
 import ast
 import json
-import shutil
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -83,9 +82,12 @@ def test_no_convergence_exits_with_3_and_keeps_finished_points(tmp_path, capsys)
 
 
 def test_the_mesh_example_with_names_that_must_stay_text(tmp_path):
-    shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
     name = 'a/b, "<&>" $\\frac$ µ'
-    text = example("mesh", **{'"Na"': f"'{name}'", ', "50 mV", "100 mV"': ""})
+    text = (
+        command("example", "mesh")
+        .stdout.replace('"Na"', f"'{name}'")
+        .replace(', "50 mV", "100 mV"', "")
+    )
     assert (
         run_here(
             tmp_path,

@@ -1,13 +1,15 @@
 from dataclasses import replace
+from itertools import product
 
 import firedrake as fd
 import numpy as np
 import pytest
-from scipy.special import i0, i1, k0, k1
+from scipy.special import factorial, i0, i1, k0, k1
 from support import KT, ROOT, TESTS, curve, half_cell, salt
 
 import firedrake_pnp as pnp
 from firedrake_pnp.meshing.files import file_grid
+from firedrake_pnp.meshing.quadrature import tetrahedron_rule
 
 DEBYE, EPSILON = salt().debye_length, salt().permittivity
 AROUND = {"inner": pnp.Electrode(), "outer": pnp.Reservoir()}
@@ -140,3 +142,13 @@ def test_any_firedrake_mesh(kind):
     assert result["left_charge_C_m2"] == pytest.approx(
         pnp.first_integral(salt(), 0.1)[0], rel=tolerance
     )
+
+
+@pytest.mark.parametrize("degree", [7, 9])
+def test_symmetric_rules_integrate_their_degree(degree):
+    rule = tetrahedron_rule(degree)["scheme"]
+    for powers in product(range(degree + 1), repeat=3):
+        if sum(powers) <= degree:
+            exact = np.prod(factorial(powers)) / factorial(sum(powers) + 3)
+            found = rule.weights @ np.prod(rule.point_set.points**powers, axis=1)
+            assert found == pytest.approx(exact, rel=1e-13, abs=0)

@@ -94,13 +94,13 @@ def test_sigkill_at_seeded_moments_loses_nothing(tmp_path):
     assert report.kills == 3 and report.during_writes >= 1 and report.deviation < 1e-8
 
 
-@pytest.mark.parallel(2)
 def test_each_rank_can_solve_on_a_communicator_of_its_own():
-    from mpi4py import MPI
-    from support import half_cell, salt
-
-    volts = 0.1 + 0.1 * MPI.COMM_WORLD.rank
-    result = pnp.solve(half_cell(potential=volts), comm=MPI.COMM_SELF)
-    assert result["left_charge_C_m2"] == pytest.approx(
-        pnp.first_integral(salt(), volts)[0], rel=1e-6
+    script = (
+        f"import sys; sys.path += [{str(ROOT / 'studies')!r}, {str(TESTS)!r}]\n"
+        "from support import *\nfrom mpi4py import MPI\n"
+        "volts = 0.1 + MPI.COMM_WORLD.rank\n"
+        "(Q,) = pnp.solve(half_cell(potential=volts), comm=MPI.COMM_SELF)['left_charge_C_m2']\n"
+        "assert abs(Q / pnp.first_integral(salt(), volts)[0] - 1) < 1e-6"
     )
+    done = finish(start("-c", script, ranks=2))
+    assert done.returncode == 0, done.stderr

@@ -97,7 +97,8 @@ class Discretisation:
 
     def columns(self, setting: Mapping[str, float]) -> dict[str, float]:
         """The potentials and charges in SI units, named as in results.csv."""
-        scales, row = self.formulation.scales, {}
+        scales = self.formulation.scales
+        row: dict[str, float] = {}
         for name, response in zip(self.cell.surfaces, self.responses().tolist(), strict=True):
             if name in self.cell.walls:
                 potential, charge = response * scales.potential, setting[f"{name}.surface_charge"]

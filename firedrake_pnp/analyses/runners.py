@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from operator import itemgetter
 from typing import Any
 
 import firedrake as fd
@@ -71,8 +72,8 @@ class DynamicRunner:
     def __init__(
         self, job: Job, formulation: Formulation, effort: Effort, memory: dict[str, Any]
     ) -> None:
-        self.job, self.effort, self.analysis = job, effort, job.analysis
-        self.analysis: Any
+        self.job, self.effort = job, effort
+        self.analysis: Any = job.analysis
         self.scales, self._first = formulation.scales, formulation
         self.mesh_error = memory.get("mesh_error", math.nan)
         self.is_ready = isinstance(formulation, Dynamic)
@@ -195,8 +196,8 @@ class TransientRunner(DynamicRunner):
     def equilibria(self) -> list[Setting]:
         settings = transient_settings(self.job)
         extremes = [
-            pick(settings, key=lambda s, k=key: s[k]) for key in settings[0] for pick in (min, max)
-        ]  # type: ignore[misc]
+            pick(settings, key=itemgetter(key)) for key in settings[0] for pick in (min, max)
+        ]
         distinct = {tuple(s.values()): s for s in extremes if s != settings[0]}
         return [*distinct.values(), settings[0]]
 

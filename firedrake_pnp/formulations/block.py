@@ -24,7 +24,7 @@ class Fixed:
     field: str
     entries: np.ndarray
     parameter: str | None = None
-    shares: np.ndarray | None = None
+    shares: Any = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,6 +102,7 @@ class _Supervisor:
                     self._after_step()
         except (ConvergenceError, Interrupted) as error:
             error.result = self._conclude(str(error), show=isinstance(error, ConvergenceError))
+            self.run.runner.finish()
             raise
         result = self._conclude("done", show=True)
         self.run.runner.finish()

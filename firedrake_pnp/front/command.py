@@ -1,6 +1,7 @@
 """The `firedrake-pnp` command."""
 
 import argparse
+import json
 import re
 import sys
 import time
@@ -55,7 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # PETSc would take the program's arguments for its own options.
     del sys.argv[1:]
     if options.command == "example":
-        sys.stdout.buffer.write((EXAMPLES / f"{options.name}.toml").read_bytes())
+        text = (EXAMPLES / f"{options.name}.toml").read_text(encoding="utf-8")
+        # So that the case runs wherever it is saved.
+        mesh = json.dumps(str((EXAMPLES / "wire.msh").resolve()), ensure_ascii=False)
+        sys.stdout.buffer.write(text.replace('"wire.msh"', mesh).encode())
     elif options.command == "doctor":
         from .doctor import examine
 

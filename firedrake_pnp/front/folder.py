@@ -136,7 +136,7 @@ class Folder:
             if probes:
                 point, probe = np.indices(probes["potential_V"].shape)
                 columns = {"point": point, "probe": probe, **probes}
-                self._replace("probes.csv", _csv({k: v.ravel() for k, v in columns.items()}))
+                self._replace("probes.csv", _csv({k: np.ravel(v) for k, v in columns.items()}))
             self._replace("summary.json", json.dumps(result.summary, indent=2).encode() + b"\n")
 
         self._on_root(write)

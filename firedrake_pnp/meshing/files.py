@@ -33,7 +33,7 @@ class _Contents:
 def file_grid(geometry: MeshFile, comm: Comm) -> Grid:
     contents = on_root(comm, lambda: _checked(_read(Path(geometry.path))), share=False)
     markers, bends = comm.bcast(contents and (contents.markers, contents.bends))
-    mesh = logical = distribute(contents and contents.triangulation, comm)
+    mesh = logical = distribute(contents.triangulation if contents else None, comm)
     if bends is not None:
         mesh = mapped(logical, lambda x: bends[1][KDTree(bends[0]).query(x)[1]], degree=2)
     return Grid(mesh, logical, geometry.unit, markers, int(geometry.axisymmetric))

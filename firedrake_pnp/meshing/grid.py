@@ -8,6 +8,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from .quadrature import tetrahedron_rule
+
 Marker = int | str
 
 
@@ -45,6 +47,8 @@ class Grid:
         return is_refinable(self.mesh)
 
     def dx(self, degree: int) -> fd.Measure:
+        if self.dimension == 3 and self.mesh.ufl_cell().is_simplex:
+            return fd.dx(domain=self.mesh, **tetrahedron_rule(degree))
         return fd.dx(domain=self.mesh, degree=degree + self.radial_power)
 
     def ds(self, name: str, degree: int) -> fd.Measure:

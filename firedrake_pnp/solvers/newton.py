@@ -110,6 +110,11 @@ class Newton:
             self.effort.linear_iterations += self.snes.getLinearSolveIterations()
             if reason <= 0:
                 raise StepFailed(f"Newton's method ended with {REASONS.get(reason, reason)}")
+            if reason != Reason.CONVERGED_FNORM_ABS:
+                # SNES has ways to declare convergence without asking our test.
+                update = self.snes.getSolutionUpdate().norm(PETSc.NormType.INFINITY)
+                if not update <= self.snes.getTolerances()[2]:
+                    raise StepFailed("Newton's method stopped short of convergence")
             self.system.set_state(self._x.array_r)
         for key in self._unchecked:
             if not self.options.is_used(key):
