@@ -65,6 +65,11 @@ def test_spellings_of_quantities(kind, value):
         assert to_si(text, kind) == pytest.approx(value, rel=1e-13, abs=0), text
 
 
+def test_a_guessed_code_page_is_not_silent(read):
+    with pytest.warns(pnp.CaseWarning, match="Windows-1252"):
+        read(example(Na="Натрий").encode("cp1251"))
+
+
 def test_thermal_voltages(read):
     assert read(example(**{'"-1 V"': '"-4 kT/e"'})).analysis.values[0] == pytest.approx(-4 * KT)
 

@@ -29,7 +29,7 @@ class Scalar:
                 return iteration
         raise StepFailed("too many iterations")
 
-    def tangent(self, direction):
+    def tangent(self, direction, rough):
         self.tangents += 1
         return direction["s"] / self.slope(self.x)
 

@@ -83,6 +83,9 @@ class Layer:
         steps = np.diff(drop) * 2 / (field[1:] + field[:-1])
         return cls(drop, field, np.append(0.0, steps), screening**-0.5)
 
+    def scale_at(self, drop: float) -> float:
+        return float(np.interp(drop, self.drop, self.scale))
+
     def profile(self, wall_drop: float) -> tuple[np.ndarray, np.ndarray]:
         """Distances from the wall, and the screening length at each."""
         last = min(int(np.searchsorted(self.drop, wall_drop)), len(self.drop) - 1)

@@ -84,6 +84,6 @@ class Mixture:
             excess = np.where(abs(change).max(axis=-1) < 1, small, logsumexp(exponents, axis=-1))
             step = excess / (softmax(exponents, axis=-1) @ self.volumes)
             g = g + step
-            if np.all(abs(step) <= 1e-13 * abs(g) + 1e-30):
+            if not self.is_solvated or np.all(abs(step) <= 1e-10 * abs(g) + 1e-25):
                 break
         return g

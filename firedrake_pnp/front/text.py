@@ -3,11 +3,12 @@
 import codecs
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
 from ..description.checks import MAX_CASE_BYTES
-from ..errors import InputError
+from ..errors import CaseWarning, InputError
 from .units import DASHES
 
 MARKS = [
@@ -51,9 +52,16 @@ def _decoded(content: bytes) -> str:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     for attempt in [encoding] if encoding else ["utf-8-sig", "cp1252"]:
         try:
-            return content.decode(attempt)
+            text = content.decode(attempt)
         except UnicodeDecodeError:
             continue
+        # Other code pages decode without an error too, and only names can show the difference.
+        if attempt == "cp1252" and re.search(
+            r"[À-ÄÆ-Öø-ÿØ-ö]|[^\0-\x7f]{3}", re.sub("#.*", "", text)
+        ):
+            message = "the case file is not UTF-8 and was read as Windows-1252: check its names"
+            warnings.warn(message, CaseWarning, stacklevel=1)
+        return text
     raise InputError("", "is not text in UTF-8, UTF-16 or Windows-1252")
 
 

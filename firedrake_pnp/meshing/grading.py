@@ -74,26 +74,25 @@ class Forecast:
         at_wall = max(min(debye, shortest / self.shape.unit), self.thinnest)
         found = {name: [(np.zeros(1), np.array([at_wall]))] for name in self.cell.surfaces}
         for index in chosen:
-            for name, (distance, length) in self._profiles(ordered[index]).items():
-                if length[0] >= self.thinnest:
-                    found[name].append((distance, length))
+            for name, (layer, drop, _) in self._walls(ordered[index]).items():
+                if layer.scale_at(drop) >= self.thinnest:
+                    found[name].append(layer.profile(drop))
         merged = {name: np.concatenate(parts, axis=1) for name, parts in found.items()}
         return {name: (x[x <= self.extent], h[x <= self.extent]) for name, (x, h) in merged.items()}
 
     def unresolvable(self, setting: Setting) -> list[str]:
-        profiles = self._profiles(setting)
-        return [name for name, (_, length) in profiles.items() if length[0] < self.thinnest]
+        walls = self._walls(setting).items()
+        return [name for name, (layer, drop, _) in walls if layer.scale_at(drop) < self.thinnest]
 
     def _tabulate(self, psi: float, compliance: float, sign: float) -> Layer:
         return Layer.tabulate(self.mixture, psi * self.scales.coupling, compliance / psi, sign)
 
-    def _profiles(self, setting: Setting) -> dict[str, Lengths]:
+    def _walls(self, setting: Setting) -> dict[str, tuple[Layer, float, float]]:
         if not self.mixture.charges.any():
             return {}
         values = self.scales.parameters(setting)
         bulk = 0.0 if self.cell.is_open else self._bulk_potential(values)
-        walls = {name: self._wall(name, values, bulk) for name in self.cell.surfaces}
-        return {name: layer.profile(drop) for name, (layer, drop, _) in walls.items()}
+        return {name: self._wall(name, values, bulk) for name in self.cell.surfaces}
 
     def _wall(
         self, name: str, values: Mapping[str, float], bulk: float

@@ -27,7 +27,7 @@ class Problem(Protocol):
     def solve(self) -> int:
         """Correct the state and return the iterations taken, or raise `StepFailed`."""
 
-    def tangent(self, direction: Position) -> Any:
+    def tangent(self, direction: Position, rough: bool) -> Any:
         """The state's derivative as the parameters move along `direction`."""
 
     def save(self) -> Any: ...
@@ -53,7 +53,7 @@ class Continuation:
         """Take note that the problem has been solved at `position` by other means."""
         self.position = dict(position)
         self.problem.set_parameters(position)
-        self._tangent: tuple[np.ndarray, Any] | None = None
+        self._tangent: tuple[np.ndarray, Any, bool] | None = None
         self._behind: tuple[np.ndarray, float, Any, Any] | None = None
 
     def _array(self, values: Position) -> np.ndarray:
@@ -62,15 +62,15 @@ class Continuation:
     def _named(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self._names, map(float, values), strict=True))
 
-    def tangent(self, direction: Position) -> Any:
-        """One solve serves every multiple of a direction, for the predictor and for the caller."""
+    def tangent(self, direction: Position, rough: bool = False) -> Any:
+        """One solve serves every multiple of a direction, for the caller and for the predictor."""
         wanted = self._array(direction)
-        if self._tangent is not None:
-            known, tangent = self._tangent
+        if self._tangent is not None and (rough or not self._tangent[2]):
+            known, tangent, _ = self._tangent
             ratio = float(wanted @ known / (known @ known))
             if abs(wanted - ratio * known).max() <= 1e-13 * abs(wanted).max():
                 return ratio * tangent
-        self._tangent = wanted, self.problem.tangent(self._named(wanted))
+        self._tangent = wanted, self.problem.tangent(self._named(wanted), rough), rough
         return self._tangent[1]
 
     def advance(self, target: Position, after_step: Callable[[], None] = lambda: None) -> None:
@@ -110,11 +110,14 @@ class Continuation:
         raise Stalled(f"{MOST_ATTEMPTS} steps were not enough")
 
     def _attempt(self, direction: np.ndarray, length: float, end: np.ndarray) -> int:
-        state, slope = self.problem.save(), self.tangent(self._named(direction))
+        state, slope = self.problem.save(), self.tangent(self._named(direction), rough=True)
         guess = state + length * slope
         if self._behind is not None:
             old_direction, back, old_state, old_slope = self._behind
-            if length <= 1.5 * back and np.allclose(direction, old_direction, rtol=1e-9, atol=0):
+            if (
+                length <= 1.5 * back
+                and abs(direction - old_direction).max() <= 1e-9 * abs(direction).max()
+            ):
                 # The cubic through the last two states and their tangents.
                 t, gap = length / back, old_state - state + back * slope
                 guess = guess + t**2 * ((3 + 2 * t) * gap + (1 + t) * back * (old_slope - slope))

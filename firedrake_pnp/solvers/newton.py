@@ -126,20 +126,20 @@ class Newton:
             raise StepFailed(objection)
         return iterations
 
-    def tangent(self, direction: Mapping[str, float]) -> np.ndarray:
+    def tangent(self, direction: Mapping[str, float], rough: bool = False) -> np.ndarray:
         with self._counted():
             self.system.linearise()
             b = -self.system.sensitivity(direction)
-        return self.solve_linear(b) + self.system.boundary_values(direction)
+        return self.solve_linear(b, rough) + self.system.boundary_values(direction)
 
-    def solve_linear(self, b: np.ndarray) -> np.ndarray:
-        """With the Jacobian as last assembled, and to more digits than a Newton step needs."""
+    def solve_linear(self, b: np.ndarray, rough: bool = False) -> np.ndarray:
+        """With the Jacobian as last assembled. Unless `rough`, to more digits than a Newton step."""
         with self._counted():
             if not self._is_split:
                 self._split()
             ksp = self.snes.getKSP()
             rtol = ksp.rtol
-            ksp.rtol = min(rtol, 1e-10)
+            ksp.rtol = rtol if rough else min(rtol, 1e-10)
             self._b.array_w[:] = b
             self._b.array[self.system.fixed] = 0.0
             ksp.solve(self._b, self._x)

@@ -30,6 +30,8 @@ MULTIGRID = {
     # Jacobi does not smooth along the stacks of thin cells in a layer.
     "mg_levels_pc_type": "sor",
 }
+# At degree 1, Chebyshev's acceleration does not repay its eigenvalue estimates.
+LINEAR_MULTIGRID = {**MULTIGRID, "mg_levels_ksp_type": "richardson"}
 HIGH_DEGREE_MULTIGRID = {
     **_python("LinearCoarsening"),
     "p_pc_mg_galerkin": "both",
@@ -42,7 +44,8 @@ def _scalar_solver(block: Block) -> Options:
     space = next(iter(block.fields.values())).function_space()
     dimension = space.mesh().unique().topological_dimension
     if dimension > 1 and space.dim() > DIRECT_LIMITS[dimension][space.ufl_element().degree() != 1]:
-        return MULTIGRID if space.ufl_element().degree() in (1, 2) else HIGH_DEGREE_MULTIGRID
+        by_degree = {1: LINEAR_MULTIGRID, 2: MULTIGRID}
+        return by_degree.get(space.ufl_element().degree(), HIGH_DEGREE_MULTIGRID)
     if dimension == 1 and space.comm.size == 1:
         return {
             "pc_type": "lu",

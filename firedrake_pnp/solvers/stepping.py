@@ -138,7 +138,7 @@ class Stepper:
             self._stage(stop, rate, stored + ratio * first, x + (middle - x) / GAMMA)
             second = self.storage.values() - stored - ratio * first
             # The difference from a first-order step, with stiff modes damped by the Jacobian.
-            defect = self.newton.solve_linear(rate * (second - first))
+            defect = self.newton.solve_linear(rate * (second - first), rough=True)
             trial = Clock(stop, clock.step, [], dict(clock.travelled), dict(clock.reached))
             self._record(system.x - x, self.gauges.values() - gauges, trial)
             error = max(
