@@ -146,6 +146,14 @@ def test_density_tends_to_one_like_the_compliance():
     assert excess[0] == pytest.approx(24.6373225, rel=1e-5) and abs(excess[-1]) < 1e-14
 
 
+def test_a_users_direct_solver_gets_the_whole_bordered_matrix():
+    direct = curve(plates(), [0.5], petsc={"ksp_type": "preonly", "pc_type": "lu"})
+    assert direct["capacitance_F_m2"] == pytest.approx(
+        curve(plates(), [0.5])["capacitance_F_m2"], rel=1e-8
+    )
+    assert direct.summary["linear_iterations"] == direct.summary["newton_iterations"]
+
+
 def test_capacitance_is_the_slope_of_the_charge():
     result = curve(plates(), [0.4999, 0.5, 0.5001])
     Q = result["left_charge_C_m2"]

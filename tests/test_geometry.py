@@ -144,6 +144,16 @@ def test_any_firedrake_mesh(kind):
     )
 
 
+def test_a_name_can_join_several_markers():
+    mesh = fd.UnitIntervalMesh(50)
+    cell = pnp.Cell(
+        salt(), pnp.FiredrakeMesh(mesh, 1e-8, names={"ends": [1, 2]}), {"ends": pnp.Electrode()}
+    )
+    assert pnp.solve(cell).solution._formulation.surfaces.areas["ends"] == pytest.approx(2)
+    with pytest.raises(pnp.InputError, match="overlaps"):
+        pnp.solve(replace(cell, boundaries={"ends": pnp.Electrode(), "2": pnp.Reservoir()}))
+
+
 @pytest.mark.parametrize("degree", [7, 9])
 def test_symmetric_rules_integrate_their_degree(degree):
     rule = tetrahedron_rule(degree)["scheme"]

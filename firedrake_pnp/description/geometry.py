@@ -265,12 +265,12 @@ class MeshFile:
 
 @dataclass(frozen=True)
 class FiredrakeMesh:
-    """Any Firedrake mesh, with coordinates in `unit` metres. `names` maps names to markers."""
+    """Any Firedrake mesh, with coordinates in `unit` metres. `names` maps to its markers."""
 
     mesh: Any
     unit: float = 1.0
     _: KW_ONLY
-    names: Mapping[str, int | str] = field(default_factory=dict)
+    names: Mapping[str, int | str | Sequence[int]] = field(default_factory=dict)
     axisymmetric: bool = False
 
     def __post_init__(self) -> None:

@@ -22,7 +22,7 @@ from scipy.constants import R
 from ufl import grad, inner, sym
 
 from ..description.cell import Cell
-from ..meshing.grid import Grid
+from ..meshing.grid import Grid, parts
 from .block import Equation, Expr, Fixed
 from .full import Full
 from .law import constants, weighted
@@ -124,8 +124,10 @@ class Dynamic(Full):
         held[grid.nodes(space)] = True
         for name in self.cell.reservoirs:
             held[grid.nodes(space, name)] = False
-        open_markers = {grid.markers[name] for name in self.cell.reservoirs}
-        walls = [name for name, marker in grid.markers.items() if marker not in open_markers]
+        open_markers = {part for k in self.cell.reservoirs for part in parts(grid.markers[k])}
+        walls = [
+            name for name, marker in grid.markers.items() if open_markers.isdisjoint(parts(marker))
+        ]
         for name in walls:
             held[grid.nodes(space, name)] = True
         if grid.radial_power:

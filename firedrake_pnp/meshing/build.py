@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..description import checks
 from ..description.cell import Cell, require_boundary
 from ..description.geometry import Annulus, Channel, FiredrakeMesh, MeshFile, Shape
@@ -14,7 +16,7 @@ from .annulus import annulus_grid
 from .cuboid import count_cells, graded_axes, tensor_grid, uniform_axes
 from .files import file_grid
 from .grading import Forecast, Spacing
-from .grid import Grid, Marker, is_refinable, straight_twin
+from .grid import Grid, Marker, is_refinable, parts, straight_twin
 
 
 def build_grid(
@@ -79,8 +81,10 @@ def _users_grid(geometry: FiredrakeMesh) -> Grid:
     if mesh.extruded:
         markers |= {"top": "top", "bottom": "bottom"}
     for name, marker in geometry.names.items():
-        require_boundary(str(marker), markers)
-        markers[name] = markers[str(marker)]
+        several = [marker] if isinstance(marker, str) else np.ravel(marker).tolist()
+        for each in several:
+            require_boundary(str(each), markers)
+        markers[name] = markers[marker] if isinstance(marker, str) else sorted(set(several))
     logical = straight_twin(mesh) if is_refinable(mesh) else mesh
     return Grid(mesh, logical, geometry.unit, markers, int(geometry.axisymmetric))
 
@@ -89,8 +93,8 @@ def _check_users_grid(cell: Cell, grid: Grid) -> None:
     named: dict[Marker, str] = {}
     for name in cell.boundaries:
         require_boundary(name, grid.markers)
-        other = named.setdefault(grid.markers[name], name)
-        if other != name:
-            raise InputError(f"boundary.{name}", f"is the same boundary as {other!r}")
+        for part in parts(grid.markers[name]):
+            if (other := named.setdefault(part, name)) != name:
+                raise InputError(f"boundary.{name}", f"overlaps the boundary {other!r}")
     if grid.radial_power and (grid.dimension != 2 or grid.bounds()[0, 0] < -1e-9 * grid.extent()):
         raise InputError("geometry.axisymmetric", "needs a 2D mesh with x, the radius, at least 0")

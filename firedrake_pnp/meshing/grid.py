@@ -10,7 +10,12 @@ import numpy as np
 
 from .quadrature import tetrahedron_rule
 
-Marker = int | str
+# A number, several numbers, or "top" or "bottom" of an extruded mesh.
+Marker = int | list[int] | str
+
+
+def parts(marker: Marker) -> tuple[int | str, ...]:
+    return tuple(marker) if isinstance(marker, list) else (marker,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +60,15 @@ class Grid:
         marker, degree = self.markers[name], degree + self.radial_power
         if isinstance(marker, str):
             return {"top": fd.ds_t, "bottom": fd.ds_b}[marker](domain=self.mesh, degree=degree)
-        return (fd.ds_v if self.mesh.extruded else fd.ds)(marker, domain=self.mesh, degree=degree)
+        return (fd.ds_v if self.mesh.extruded else fd.ds)(
+            parts(marker), domain=self.mesh, degree=degree
+        )
 
     def nodes(self, space: Any, name: str | None = None) -> np.ndarray:
         """This rank's own nodes on a boundary, or with no name on all boundaries."""
         everywhere = ["on_boundary", "top", "bottom"] if self.mesh.extruded else ["on_boundary"]
-        markers = everywhere if name is None else [self.markers[name]]
-        found = [space.boundary_nodes(m if isinstance(m, str) else (m,)) for m in markers]
+        markers: list[Any] = everywhere if name is None else [self.markers[name]]
+        found = [space.boundary_nodes(m if isinstance(m, str) else parts(m)) for m in markers]
         nodes = np.unique(np.concatenate(found))
         return nodes[nodes < space.node_set.size]
 

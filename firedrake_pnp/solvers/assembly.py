@@ -191,7 +191,9 @@ class Jacobian:
             )
         )
         self.corner = None if corner.empty() else Assembly(corner)
-        return self.B, PETSc.Mat().createTranspose(self.C_transposed), self.D
+        C = PETSc.Mat().createTranspose(self.C_transposed)
+        C.setAttr("transposed", self.C_transposed)
+        return self.B, C, self.D
 
     def assemble(self) -> None:
         """With no Dirichlet conditions yet."""

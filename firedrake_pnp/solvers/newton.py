@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 
 from ..errors import CaseWarning, InputError
 from .continuation import StepFailed
-from .options import Registered, default_options, split_order
+from .options import Registered, merged_options, split_order
 from .system import System
 
 Reason = PETSc.SNES.ConvergedReason
@@ -38,7 +38,7 @@ class Newton:
     ) -> None:
         self.system, self.effort, self.objection = system, effort or Effort(), objection
         self._unchecked = dict(options)
-        self.options = Registered(default_options(system.block) | dict(options))
+        self.options = Registered(merged_options(system.block, options))
         layout, jacobian = system.layout, system.jacobian
         self._x, self._b = layout.vector(), layout.vector()
 

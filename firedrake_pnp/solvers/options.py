@@ -22,6 +22,8 @@ def _python(name: str) -> Options:
     return {"pc_type": "python", "pc_python_type": f"{__package__}.preconditioners.{name}"}
 
 
+# Preconditioned from the left, the residual measures the error, whatever the rows' scales.
+KRYLOV = {"ksp_type": "gmres", "ksp_rtol": 1e-6, "ksp_max_it": 200, "ksp_gmres_restart": 50}
 MUMPS = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
 MULTIGRID = {
     "pc_type": "gamg",
@@ -92,13 +94,10 @@ def default_options(block: Block) -> Options:
         "snes_atol": 0.0,
         # `bt` compares residuals, and for the same reason rejects converged states.
         "snes_linesearch_type": "basic" if block.is_strongly_coupled else "cp",
-        "ksp_type": "preonly" if is_exact else "gmres",
+        **({"ksp_type": "preonly"} if is_exact else KRYLOV),
     }
     if not block.is_strongly_coupled:
         options["snes_linesearch_rtol"] = 0.02
-    if not is_exact:
-        # Preconditioned from the left, the residual measures the error, whatever the rows' scales.
-        options |= {"ksp_rtol": 1e-6, "ksp_max_it": 200, "ksp_gmres_restart": 50}
     if not block.multipliers:
         return options | fields
     return {
@@ -109,6 +108,20 @@ def default_options(block: Block) -> Options:
         **_under("fieldsplit_fields_", {"ksp_type": "preonly"} | fields),
         **_under("fieldsplit_multipliers_", {"ksp_type": "preonly"} | _python("SmallInverse")),
     }
+
+
+def merged_options(block: Block, given: Mapping[str, Any]) -> Options:
+    options = default_options(block)
+    kind = given.get("pc_type", options["pc_type"])
+    if kind == options["pc_type"]:
+        return options | dict(given)
+    # What suited our preconditioner may not suit the user's, which may not be exact.
+    options = {k: v for k, v in options.items() if k.startswith("snes_")} | KRYLOV
+    theirs = {**(MUMPS if kind == "lu" else {}), **given}
+    if kind in ("fieldsplit", "python") or len(block.fields) + len(block.multipliers) == 1:
+        return options | theirs
+    outer = {k: v for k, v in theirs.items() if k.startswith(("snes_", "ksp_"))}
+    return options | outer | _python("Flattened") | _under("flat_", theirs)
 
 
 class Registered:
@@ -127,7 +140,7 @@ class Registered:
         weakref.finalize(self, _forget, self.prefix, list(options))
 
     def is_used(self, key: str) -> bool:
-        return PETSc.Options().used(self.prefix + key)
+        return any(PETSc.Options().used(self.prefix + part + key) for part in ("", "flat_"))
 
 
 def _forget(prefix: str, keys: list[str]) -> None:

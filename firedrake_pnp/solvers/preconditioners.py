@@ -119,3 +119,25 @@ class LinearCoarsening:
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.inner.apply(x, y)
+
+
+class Flattened:
+    """Gives a user's own `pc_type` the whole nested matrix as a plain one, border included."""
+
+    def setUp(self, pc: PETSc.PC) -> None:
+        self.inner = _inner(pc, "flat_", _flattened(pc.getOperators()[0]))
+
+    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.inner.apply(x, y)
+
+
+def _flattened(matrix: PETSc.Mat) -> PETSc.Mat | None:
+    if not matrix:
+        return None
+    if matrix.getType() == "transpose":
+        return matrix.getAttr("transposed").convert("aij", PETSc.Mat()).transpose(PETSc.Mat())
+    if matrix.getType() == "nest":
+        span = range(matrix.getNestSize()[0])
+        blocks = [[_flattened(matrix.getNestSubMatrix(i, j)) for j in span] for i in span]
+        matrix = PETSc.Mat().createNest(blocks, comm=matrix.comm)
+    return matrix.convert("aij", PETSc.Mat())
