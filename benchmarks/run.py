@@ -64,7 +64,8 @@ def interval() -> Iterator[Row]:
     baseline = figures.pop("primitive")
     for name, ours in figures.items():
         for key, part in [("seconds", "whole call"), ("solve_seconds", "solves alone")]:
-            work = f"closed interval, {name} (error {ours['error']:.0e}) / primitive ({baseline['error']:.0e}), {part}"
+            work = f"closed interval, {name} (error {ours['error']:.0e}) / primitive"
+            work += f" ({baseline['error']:.0e}), {part}"
             yield ratio(work, ours[key], baseline[key], 1 / 3 if name == "full" else 0.1)
 
 

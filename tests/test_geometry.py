@@ -144,14 +144,10 @@ def test_any_firedrake_mesh(kind):
     )
 
 
-def test_a_name_can_join_several_markers():
-    mesh = fd.UnitIntervalMesh(50)
-    cell = pnp.Cell(
-        salt(), pnp.FiredrakeMesh(mesh, 1e-8, names={"ends": [1, 2]}), {"ends": pnp.Electrode()}
-    )
-    assert pnp.solve(cell).solution._formulation.surfaces.areas["ends"] == pytest.approx(2)
+def test_boundaries_cannot_share_a_marker():
+    geometry = pnp.FiredrakeMesh(fd.UnitIntervalMesh(5), 1e-8, names={"ends": [1, 2]})
     with pytest.raises(pnp.InputError, match="overlaps"):
-        pnp.solve(replace(cell, boundaries={"ends": pnp.Electrode(), "2": pnp.Reservoir()}))
+        pnp.solve(pnp.Cell(salt(), geometry, {"ends": pnp.Electrode(), "2": pnp.Reservoir()}))
 
 
 @pytest.mark.parametrize("degree", [7, 9])

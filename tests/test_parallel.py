@@ -104,3 +104,17 @@ def test_each_rank_can_solve_on_a_communicator_of_its_own():
     )
     done = finish(start("-c", script, ranks=2))
     assert done.returncode == 0, done.stderr
+
+
+def test_a_boundary_of_several_markers_that_lie_on_different_ranks():
+    script = (
+        f"import sys; sys.path += [{str(ROOT / 'studies')!r}]\n"
+        "from harness import *\nimport firedrake as fd\n"
+        "geometry = pnp.FiredrakeMesh(fd.UnitIntervalMesh(50), 2e-8, names={'ends': [1, 2]})\n"
+        "cell = pnp.Cell(salt(), geometry, {'ends': pnp.Electrode(0.1)})\n"
+        "result = pnp.solve(cell, probes=[0, 2e-8])\n"
+        "assert abs(result.probes['potential_V'] - 0.1).max() < 1e-12\n"
+        "assert len(result.solution._formulation.surfaces.fixed['ends'].entries) == 1"
+    )
+    done = finish(start("-c", script, ranks=2))
+    assert done.returncode == 0, done.stderr

@@ -135,7 +135,7 @@ class Folder:
                 self._replace("results.csv", _csv(table))
             if probes:
                 point, probe = np.indices(probes["potential_V"].shape)
-                columns = {"point": point, "probe": probe, **probes}
+                columns: dict[str, Any] = {"point": point, "probe": probe, **probes}
                 self._replace("probes.csv", _csv({k: np.ravel(v) for k, v in columns.items()}))
             self._replace("summary.json", json.dumps(result.summary, indent=2).encode() + b"\n")
 

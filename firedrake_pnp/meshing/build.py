@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _users_grid(geometry: FiredrakeMesh) -> Grid:
     if mesh.extruded:
         markers |= {"top": "top", "bottom": "bottom"}
     for name, marker in geometry.names.items():
-        several = [marker] if isinstance(marker, str) else np.ravel(marker).tolist()
+        several: list[Any] = [marker] if isinstance(marker, str) else np.ravel(marker).tolist()
         for each in several:
             require_boundary(str(each), markers)
         markers[name] = markers[marker] if isinstance(marker, str) else sorted(set(several))

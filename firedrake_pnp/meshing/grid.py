@@ -67,8 +67,9 @@ class Grid:
     def nodes(self, space: Any, name: str | None = None) -> np.ndarray:
         """This rank's own nodes on a boundary, or with no name on all boundaries."""
         everywhere = ["on_boundary", "top", "bottom"] if self.mesh.extruded else ["on_boundary"]
-        markers: list[Any] = everywhere if name is None else [self.markers[name]]
-        found = [space.boundary_nodes(m if isinstance(m, str) else parts(m)) for m in markers]
+        markers = everywhere if name is None else parts(self.markers[name])
+        # One at a time: given several, Firedrake finds none on a rank that lacks one of them.
+        found = [space.boundary_nodes(m if isinstance(m, str) else (m,)) for m in markers]
         nodes = np.unique(np.concatenate(found))
         return nodes[nodes < space.node_set.size]
 

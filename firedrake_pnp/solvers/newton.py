@@ -133,7 +133,7 @@ class Newton:
         return self.solve_linear(b, rough) + self.system.boundary_values(direction)
 
     def solve_linear(self, b: np.ndarray, rough: bool = False) -> np.ndarray:
-        """With the Jacobian as last assembled. Unless `rough`, to more digits than a Newton step."""
+        """With the last Jacobian. Unless `rough`, to more digits than a Newton step."""
         with self._counted():
             if not self._is_split:
                 self._split()
