@@ -34,7 +34,8 @@ def reference_cell(key):
     )
 
 
-def assert_matches(result, rows, tolerance):
+def deviations(result, rows):
+    """Of each column, relative to its largest value."""
     cell, x = result.cell, column(rows, "x")
 
     def sample(x):
@@ -48,9 +49,15 @@ def assert_matches(result, rows, tolerance):
     )
     inside = (sample(x[1:-1] + 1e-6)["potential_V"] - sample(x[1:-1] - 1e-6)["potential_V"]) / 2e-6
     found["dphi_dx"] = np.array([-first, *inside, last])
-    for name, values in found.items():
-        exact = column(rows, name)
-        assert values == pytest.approx(exact, abs=tolerance * abs(exact).max()), name
+    exact = {name: column(rows, name) for name in found}
+    return {
+        name: abs(found[name] - values).max() / abs(values).max() for name, values in exact.items()
+    }
+
+
+def assert_matches(result, rows, tolerance):
+    found = deviations(result, rows)
+    assert found == pytest.approx(dict.fromkeys(found, 0), abs=tolerance)
 
 
 @pytest.mark.parametrize("key", CASES, ids="-".join)

@@ -57,6 +57,14 @@ def test_the_annulus_reaches_1e_5_against_the_radial_cylinder():
         result.solution.sample([[4.99e-9, 0]])
 
 
+def test_a_layer_far_thinner_than_its_curved_cells_meets_a_tight_tolerance():
+    radial = curve(pnp.Cell(salt(), pnp.Cylinder(1e-6, 3e-6), AROUND), [1.0], "inner")
+    cell = pnp.Cell(salt(), pnp.Annulus(1e-6, 3e-6), AROUND)
+    assert_same_curve(
+        curve(cell, [1.0], "inner", tolerance=1e-5, formulation="reduced"), radial, "inner", 1e-5
+    )
+
+
 def test_an_axisymmetric_netgen_sphere_is_the_radial_one():
     geometry = pnp.MeshFile(ROOT / "meshes" / "colloid.vol.gz", 1e-9, axisymmetric=True)
     cell = pnp.Cell(salt(), geometry, {"sphere": pnp.Electrode(), "bulk": pnp.Reservoir()})

@@ -73,7 +73,7 @@ class Discretisation:
         """Then rounding in the thinnest cells shows in the results, and takes a solve to remove."""
         formulation = self.formulation
         return (
-            formulation.is_uniform and formulation.grid.finest() * self.typical_capacitance < 1e-5
+            formulation.is_uniform and formulation.grid.finest() * self.typical_capacitance < 2e-4
         )
 
     def responses(self) -> np.ndarray:

@@ -119,17 +119,9 @@ class Equilibrium:
             return
         self._estimator = None
         new = Discretisation(fine, self.numerics.petsc, self.effort)
-        rest, at_rest = new.system.x, new.path.position
         fields = {name: grid.carry(function, finer) for name, function in coarse.fields.items()}
         assign(fine, fields, map(float, coarse.multipliers), {})
-        new.path.jump(old.path.position)
-        new.newton.restore(new.system.layout.read())
-        try:
-            new.newton.solve()
-        except StepFailed:
-            new.path.jump(at_rest)
-            new.newton.restore(rest)
-            new.path.advance(old.path.position, after_step)
+        new.path.leap(old.path.position, new.system.layout.read(), after_step)
         new.path.step = old.path.step
         self.current = new
 

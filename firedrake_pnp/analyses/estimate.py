@@ -15,7 +15,6 @@ from ufl import grad, inner
 
 from ..formulations.reduced import Reduced
 from ..solvers.assembly import Assembly
-from ..solvers.continuation import StepFailed
 from ..solvers.newton import Effort
 from .discretisation import Discretisation, mean_potentials
 
@@ -52,22 +51,13 @@ class Estimator:
 
     def _solve(self, after_step: Callable[[], None]) -> None:
         primal, rich, layout = self.primal, self.rich, self.rich.system.layout
-        before, position = rich.system.x, rich.path.position
         guess = np.zeros(layout.size)
         for name, part in layout.slices.items():
             guess[part] = self._embedded(primal.system.x, name)
         if layout.multipliers:
             mu = mean_potentials(primal.formulation)
             guess[layout.tail] = np.append(mu, 0.0)[: len(guess[layout.tail])]
-        rich.path.jump(primal.path.position)
-        rich.newton.restore(guess)
-        try:
-            rich.newton.solve()
-        except StepFailed:
-            # On a mesh far too coarse, the two solutions are not even close.
-            rich.path.jump(position)
-            rich.newton.restore(before)
-            rich.path.advance(primal.path.position, after_step)
+        rich.path.leap(primal.path.position, guess, after_step)
 
     def errors(self, electrode: str | None, after_step: Callable[[], None]) -> Errors:
         """At the primal's present state, and for the capacitance of `electrode` if there is one."""

@@ -42,9 +42,16 @@ class _Collar:
         scale = local.real / np.cos(half) / self.radii[0]
         sense = np.sign(self.ratio - 1)
         inside = sense * (scale - 1) > 0
-        radius = np.interp(sense * scale, sense * scales, self.radii)
-        arc = np.exp(1j * (middle + half * local.imag / local.real / np.tan(half)))
-        chord = relative / (scale * self.radii[0])
+        depth = np.interp(sense * scale, sense * scales, np.arange(len(scales)))
+        layer = np.minimum(depth.astype(int), len(scales) - 2)
+        radius = np.interp(depth, np.arange(len(scales)), self.radii)
+        # The angle is affine on each of a sector's two triangles. Anything less regular would be
+        # interpolated with an error that is large beside the thinnest layers.
+        across = (1 + local.imag / local.real / np.tan(half)) / 2
+        first, second = across * scale / scales[layer], 1 - (1 - across) * scale / scales[layer + 1]
+        side = 2 * np.where(first <= 1 - (depth - layer), first, second) - 1
+        arc = np.exp(1j * (middle + half * side))
+        chord = np.exp(1j * middle) * (np.cos(half) + 1j * np.sin(half) * side)
         # Arcs at the wall straighten into the chords of the core's edge.
         straightness = (radius - self.radii[-1]) / (self.radii[0] - self.radii[-1])
         return np.where(inside, self.centre + radius * (arc + straightness * (chord - arc)), np.nan)

@@ -47,14 +47,25 @@ class Continuation:
         self.problem, self.step = problem, step
         self._names = list(position)
         self._units = np.array([(units or {}).get(name, 1.0) for name in position])
-        self.jump(position)
+        self._settle(position)
 
-    def jump(self, position: Position) -> None:
-        """Take note that the problem has been solved at `position` by other means."""
+    def _settle(self, position: Position) -> None:
         self.position = dict(position)
         self.problem.set_parameters(position)
         self._tangent: tuple[np.ndarray, Any, bool] | None = None
         self._behind: tuple[np.ndarray, float, Any, Any] | None = None
+
+    def leap(self, target: Position, guess: Any, after_step: Callable[[], None]) -> None:
+        """Reach `target` in one solve from a guess, or if that fails, step by step."""
+        position, state = self.position, self.problem.save()
+        self._settle(target)
+        self.problem.restore(guess)
+        try:
+            self.problem.solve()
+        except StepFailed:
+            self._settle(position)
+            self.problem.restore(state)
+            self.advance(target, after_step)
 
     def _array(self, values: Position) -> np.ndarray:
         return np.array([values.get(name, 0.0) for name in self._names])

@@ -38,7 +38,10 @@ class Newton:
     ) -> None:
         self.system, self.effort, self.objection = system, effort or Effort(), objection
         self._unchecked = dict(options)
-        self.options = Registered(merged_options(system.block, options))
+        merged = merged_options(system.block, options)
+        self.options = Registered(merged)
+        # With LU inside, two more digits cost next to nothing.
+        self._tight_rtol = 1e-10 if "gamg" in merged.values() else 1e-12
         layout, jacobian = system.layout, system.jacobian
         self._x, self._b = layout.vector(), layout.vector()
 
@@ -139,7 +142,7 @@ class Newton:
                 self._split()
             ksp = self.snes.getKSP()
             rtol = ksp.rtol
-            ksp.rtol = rtol if rough else min(rtol, 1e-10)
+            ksp.rtol = rtol if rough else min(rtol, self._tight_rtol)
             self._b.array_w[:] = b
             self._b.array[self.system.fixed] = 0.0
             ksp.solve(self._b, self._x)
