@@ -20,7 +20,7 @@ from harness import geometries, paper_cell, salt  # noqa: E402
 Figures = dict[str, Any]
 
 
-def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
+def timed(work: Callable[[], Any], repeats: int = 15) -> tuple[float, Any]:
     """The shortest time, after a first run that compiles the kernels."""
     value, seconds = work(), []
     for _ in range(repeats):
@@ -82,7 +82,7 @@ def closed_interval() -> Figures:
     cells = int(1.01 * 2000 * (trial / 1e-5) ** 0.5)
     figures = {"primitive": measured(3, formulation="primitive", degree=1, cells=cells)}
     return figures | {
-        name: measured(5, formulation=name, tolerance=1e-5) for name in ("full", "reduced")
+        name: measured(15, formulation=name, tolerance=1e-5) for name in ("full", "reduced")
     }
 
 
@@ -114,10 +114,13 @@ def newton_step(
     potential: float = 1.0,
     tolerance: float | None = None,
     multigrid: bool = False,
+    repeats: int = 1,
 ) -> Figures:
     """A closed square or cube with patch electrodes. With no `cells`, on its graded mesh."""
     from mpi4py import MPI
 
+    from firedrake_pnp.analyses.job import Job
+    from firedrake_pnp.analyses.run import Run
     from firedrake_pnp.solvers import options
 
     if multigrid:
@@ -125,7 +128,7 @@ def newton_step(
     geometry = geometries.square() if dimension == 2 else geometries.cube()
     cell = paper_cell(geometry, {"cathode": -potential, "anode": potential})
 
-    def solve(cells: int | None) -> Any:
+    def solved(cells: int | None) -> Run:
         numerics = pnp.Numerics(
             formulation=formulation,
             degree=degree,
@@ -133,19 +136,28 @@ def newton_step(
             tolerance=tolerance,
             estimate_error=False,
         )
-        return pnp.solve(cell, numerics=numerics).summary
+        run = Run(Job(cell, None, numerics, []), MPI.COMM_WORLD)
+        run.solve_point(0, lambda: None)
+        return run
 
     def peak() -> float:
         return MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
 
-    solve(8)
-    before, summary = peak(), solve(cells)
-    steps = summary["newton_iterations"]
+    solved(8)
+    before, run = peak(), solved(cells)
+    summary, newton = run.summary("done"), run.runner.current.newton
+    state, steps = newton.save(), []
+    for _ in range(repeats):
+        # Back to the solution from a tenth away.
+        newton.restore(0.9 * state)
+        start = time.perf_counter()
+        count = newton.solve()
+        steps.append((time.perf_counter() - start) / count)
     return {
         "dofs": summary["dofs"],
-        "seconds": summary["solve_seconds"] / steps,
-        "steps": steps,
-        "iterations": summary["linear_iterations"] / steps,
+        "seconds": min(steps, default=None),
+        "seconds_with_set_up": summary["solve_seconds"] / summary["newton_iterations"],
+        "iterations": summary["linear_iterations"] / summary["newton_iterations"],
         "bytes": (peak() - before) / summary["dofs"],
     }
 

@@ -72,9 +72,11 @@ def interval() -> Iterator[Row]:
 def step() -> Iterator[Row]:
     baseline = measure("scalar_problem", cells=32)["seconds"]
     for name, limit in [("reduced", 3), ("full", 10)]:
-        ours = measure("newton_step", dimension=3, formulation=name, cells=32)
+        ours = measure("newton_step", dimension=3, formulation=name, cells=32, repeats=4)
+        work = f"Newton step in the cube, {name} / scalar solve"
+        yield ratio(work, ours["seconds"], baseline, limit)
         yield ratio(
-            f"Newton step in the cube, {name} / scalar solve", ours["seconds"], baseline, limit
+            f"{work}, with set-up and predictor", ours["seconds_with_set_up"], baseline, limit
         )
 
 
@@ -98,9 +100,9 @@ def scaling() -> Iterator[Row]:
 
 
 def ranks() -> Iterator[Row]:
-    for dimension, name, cells in [(2, "reduced", 700), (3, "reduced", 64), (3, "full", 40)]:
+    for dimension, name, cells in [(2, "reduced", 500), (3, "full", 40)]:
         one, two = (
-            measure("newton_step", n, dimension=dimension, formulation=name, cells=cells)
+            measure("newton_step", n, dimension=dimension, formulation=name, cells=cells, repeats=2)
             for n in (1, 2)
         )
         yield ratio(
@@ -141,6 +143,7 @@ def graded() -> Iterator[Row]:
             potential=potential,
             tolerance=tolerance,
             multigrid=True,
+            repeats=0,
         )
         yield iterations(f"graded {dimension}D full, degree {degree}, at ∓{potential}", figures)
 

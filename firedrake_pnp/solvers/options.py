@@ -33,7 +33,7 @@ MULTIGRID = {
     "mg_levels_pc_type": "sor",
 }
 # At degree 1, Chebyshev's acceleration does not repay its eigenvalue estimates.
-LINEAR_MULTIGRID = {**MULTIGRID, "mg_levels_ksp_type": "richardson"}
+LINEAR_MULTIGRID = {**MULTIGRID, "mg_levels_ksp_type": "richardson", "pc_gamg_threshold": 0.01}
 HIGH_DEGREE_MULTIGRID = {
     **_python("LinearCoarsening"),
     "p_pc_mg_galerkin": "both",
