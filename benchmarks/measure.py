@@ -150,9 +150,9 @@ def newton_step(
     for _ in range(repeats):
         # Back to the solution from a tenth away.
         newton.restore(0.9 * state)
-        start = time.perf_counter()
-        count = newton.solve()
-        steps.append((time.perf_counter() - start) / count)
+        start, counted = time.perf_counter(), run.effort.newton_iterations
+        newton.solve()
+        steps.append((time.perf_counter() - start) / (run.effort.newton_iterations - counted))
     return {
         "dofs": summary["dofs"],
         "seconds": min(steps, default=None),

@@ -2,6 +2,8 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 # The tests' ranks share one machine, perhaps as root and with fewer cores than ranks.
@@ -19,3 +21,13 @@ for name, value in {
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "studies")]
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_cmdline_main(config):
+    """A first run is mostly compiling, so use two workers if pytest-xdist is there."""
+    is_whole = not config.option.file_or_dir and not config.option.usepdb
+    is_unset = getattr(config.option, "numprocesses", 0) is None
+    if is_whole and is_unset and not hasattr(config, "workerinput"):
+        config.option.numprocesses, config.option.dist = 2, "loadfile"
+    return (yield)

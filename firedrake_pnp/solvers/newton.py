@@ -49,7 +49,9 @@ class Newton:
         self.snes.setOptionsPrefix(self.options.prefix)
         # The callbacks hold the system and not this object: PETSc would keep a cycle alive.
         self.snes.setFunction(_residual, layout.vector(), args=(system,))
-        self.snes.setJacobian(_jacobian, jacobian.matrix, jacobian.preconditioning, args=(system,))
+        self.snes.setJacobian(
+            _jacobian, jacobian.matrix, jacobian.preconditioning, args=(system, self.effort)
+        )
         self.snes.setConvergenceTest(_UpdateTest())
         with self._counted():
             self.snes.setFromOptions()
@@ -106,10 +108,6 @@ class Newton:
             self._x.array_w[:] = self.system.x
             self.snes.solve(None, self._x)
             reason, iterations = self.snes.getConvergedReason(), self.snes.getIterationNumber()
-            # SNES does not count a step that its linear solve or its line search ended.
-            self.effort.newton_iterations += iterations + (
-                reason in (Reason.DIVERGED_LINEAR_SOLVE, Reason.DIVERGED_LINE_SEARCH)
-            )
             self.effort.linear_iterations += self.snes.getLinearSolveIterations()
             if reason <= 0:
                 raise StepFailed(f"Newton's method ended with {REASONS.get(reason, reason)}")
@@ -157,7 +155,11 @@ def _residual(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec, system: System) -> N
     f.array_w[:] = system.residual()
 
 
-def _jacobian(snes: PETSc.SNES, x: PETSc.Vec, J: PETSc.Mat, P: PETSc.Mat, system: System) -> None:
+def _jacobian(
+    snes: PETSc.SNES, x: PETSc.Vec, J: PETSc.Mat, P: PETSc.Mat, system: System, effort: Effort
+) -> None:
+    # SNES's own count leaves out a step that its linear solve or its line search ended.
+    effort.newton_iterations += 1
     system.set_state(x.array_r)
     system.linearise()
 
