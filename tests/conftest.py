@@ -4,6 +4,12 @@ from pathlib import Path
 
 import pytest
 
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # If the main process started MPI, a worker inherits variables that make mpiexec fail.
+    for name in list(os.environ):
+        if name.startswith(("OMPI_", "PMIX_", "ORTE_", "PRTE_")):
+            del os.environ[name]
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 # The tests' ranks share one machine, perhaps as root and with fewer cores than ranks.

@@ -117,8 +117,8 @@ class Newton:
                 if not update <= self.snes.getTolerances()[2]:
                     raise StepFailed("Newton's method stopped short of convergence")
             self.system.set_state(self._x.array_r)
-        for key in self._unchecked:
-            if not self.options.is_used(key):
+        for key, value in self._unchecked.items():
+            if value is not False and not self.options.is_used(key):
                 warnings.warn(
                     f"numerics.petsc: PETSc did not use {key!r}", CaseWarning, stacklevel=1
                 )
