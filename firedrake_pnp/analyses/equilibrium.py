@@ -27,7 +27,8 @@ class Equilibrium:
     def __init__(self, formulation: Formulation, numerics: Numerics, effort: Effort) -> None:
         self.cell, self.effort = formulation.cell, effort
         self.numerics = numerics.resolved(self.cell.geometry, formulation.grid.dimension)
-        self._install(formulation)
+        self.current = Discretisation(formulation, self.numerics.petsc, effort)
+        self._estimator: Estimator | None = None
         geometry = self.cell.geometry
         is_graded = isinstance(geometry, Shape) and not numerics.cells
         self._forecast = Forecast(self.cell, geometry) if is_graded else None  # type: ignore[arg-type]
@@ -38,10 +39,6 @@ class Equilibrium:
             self._obstacle = "only meshes of simplices that are not periodic can be refined"
         self._has_warned_short = False
         self.worst_miss = 0.0
-
-    def _install(self, formulation: Formulation) -> None:
-        self.current = Discretisation(formulation, self.numerics.petsc, self.effort)
-        self._estimator: Estimator | None = None
 
     def reach(
         self, setting: Setting, electrode: str | None, after_step: Callable[[], None]

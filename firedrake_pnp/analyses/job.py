@@ -125,12 +125,9 @@ def _match(old: Sequence[float], new: Sequence[float]) -> list[int] | None:
     order = np.argsort(values, kind="stable")
     ordered, taken, places = values[order], set(), []
     gaps = np.diff(np.unique(values[np.isfinite(values)]))
+    smallest_gap = gaps.min() if len(gaps) else 0
     for value in old:
-        slack = (
-            0.0
-            if math.isinf(value)
-            else 1e-12 * abs(value) + 1e-9 * (gaps.min() if len(gaps) else 0)
-        )
+        slack = 0.0 if math.isinf(value) else 1e-12 * abs(value) + 1e-9 * smallest_gap
         low, high = (
             np.searchsorted(ordered, value - slack),
             np.searchsorted(ordered, value + slack, "right"),

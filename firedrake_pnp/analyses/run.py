@@ -46,8 +46,8 @@ class Run:
         self._fingerprint = _fingerprint(job, comm)
         if saved:
             self._take_over(saved)
-        formulation = _restored(job, saved) if saved else self._fresh()
         settings = self._settings()
+        formulation = _restored(job, saved) if saved else self._fresh(settings)
         if len(getattr(job.analysis, "field", ())) not in (0, formulation.grid.dimension):
             section = type(job.analysis).__name__.lower()
             raise InputError(f"{section}.field", f"needs {formulation.grid.dimension} component(s)")
@@ -64,8 +64,8 @@ class Run:
             return runners.transient_settings(self.job)
         return [self.job.setting(point) for point in self.job.points]
 
-    def _fresh(self) -> Formulation:
-        job, settings = self.job, self._settings()
+    def _fresh(self, settings: list[Setting]) -> Formulation:
+        job = self.job
         grid = build_grid(job.cell, job.numerics, settings, self.comm, _diffusion_length(job))
         degree = job.numerics.resolved(job.cell.geometry, grid.dimension).degree
         kind = Reduced if job.is_dynamic else FORMULATIONS[job.numerics.formulation]

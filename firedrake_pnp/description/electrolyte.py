@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from scipy import constants
@@ -104,7 +104,7 @@ class Electrolyte:
         density = checks.positive("coupling", coupling) * constants.epsilon_0 / constants.e / psi
         solvent = density / constants.N_A
         return cls(
-            [Ion(**{**vars(ion), "concentration": ion.concentration * solvent}) for ion in ions],
+            [replace(ion, concentration=ion.concentration * solvent) for ion in ions],
             temperature=energy / constants.k,
             relative_permittivity=1 + susceptibility,
             solvent_concentration=solvent,

@@ -35,7 +35,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", _decoded(content)).rstrip("\x1a\0")
     for line in re.findall(r"^[^=#\n]*", text, flags=re.MULTILINE):
         # The parser's work grows with the square of a key's depth.
-        if line.count(".") > 50 and re.search(r"""^[^,]*$""", line):
+        if line.count(".") > 50 and "," not in line:
             raise InputError("", "a key is nested too deeply")
     text = TOKENS.sub(lambda match: match[1] or _tidied(match[0]), text)
     try:

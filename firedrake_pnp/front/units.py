@@ -57,7 +57,7 @@ def plain(text: str) -> str:
 def to_si(value: Any, kind: str, temperature: float | None = None) -> float:
     """With a `temperature`, potentials can be in kT/e."""
     example = KINDS[kind][1]
-    if isinstance(value, bool) or not isinstance(value, str):
+    if not isinstance(value, str):
         raise InputError(
             "", f'needs a unit, and quotes around both, like "{example}"; got {str(value)[:40]}'
         )

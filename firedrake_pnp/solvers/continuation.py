@@ -41,10 +41,8 @@ class Continuation:
     A step's length is the largest change of a parameter, each in its own of `units` (default 1).
     """
 
-    def __init__(
-        self, problem: Problem, position: Position, step: float = 1.0, units: Position | None = None
-    ) -> None:
-        self.problem, self.step = problem, step
+    def __init__(self, problem: Problem, position: Position, units: Position | None = None) -> None:
+        self.problem, self.step = problem, 1.0
         self._names = list(position)
         self._units = np.array([(units or {}).get(name, 1.0) for name in position])
         self._settle(position)
