@@ -108,9 +108,9 @@ def _direct(loop: Parloop) -> Callable[[], None]:
 
 
 class Assembly:
-    """A form with its derivatives expanded, and the tensor that it is assembled into."""
+    """A form, and the tensor that it is assembled into."""
 
-    def __init__(self, form: ufl.Form, is_constant: bool = False, **options: str) -> None:
+    def __init__(self, form: ufl.Form, is_constant: bool = False, **options: object) -> None:
         with compiling():
             self._assembler = get_assembler(form, is_base_form_preprocessed=True, **options)
             self.tensor = self._assembler.allocate()

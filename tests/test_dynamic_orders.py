@@ -15,7 +15,6 @@ from firedrake_pnp.meshing.users import as_given
 from firedrake_pnp.solvers.algebraic_system import AlgebraicSystem
 from firedrake_pnp.solvers.newton import Newton
 from firedrake_pnp.solvers.stepping import Clock, Control, Stepper
-from firedrake_pnp.solvers.storage import Storage
 
 M, D, ETA, RHO = [2.0, 0.5, 1.0], [1.0, 0.4], 0.3, 0.7
 
@@ -60,11 +59,8 @@ def errors(cells, steps, end):
     }
     weak_form = forced_form(formulation, pnp.Forcing(phi, sources, {"mu": as_vector(flux)}))
     system = AlgebraicSystem(weak_form)
-    storage = Storage(system, formulation.storage())
     control = Control(1.0, 1e-9, {"all": ["phi"]}, {"all": 1.0, "gauges": 1.0})
-    stepper = Stepper(
-        Newton(system, {}), storage, lambda time: {}, NoGauges(), control, Clock(0.0, 0.0)
-    )
+    stepper = Stepper(Newton(system, {}), lambda time: {}, NoGauges(), control, Clock(0.0, 0.0))
     for time in np.linspace(0, end, steps + 1)[1:]:
         stepper.step_to(time, tolerance=np.inf)
     exact = {"phi": phi, "mu": mu, "velocity": v}

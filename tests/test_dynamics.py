@@ -8,6 +8,7 @@ from support import KT, TESTS, column, curve, plates, reference, salt
 import firedrake_pnp as pnp
 from firedrake_pnp.analyses.simulation import Simulation
 from firedrake_pnp.description.case import Case
+from firedrake_pnp.internals import Assembly
 
 
 def impedance(cell, frequencies):
@@ -54,15 +55,14 @@ def test_a_step_of_one_volt(modulus):
     run = Simulation(Case(cell, pnp.Transient([1e-12, 1.0]), pnp.Numerics(), []), fd.COMM_WORLD)
     run.solve_point(0, lambda: None)
     formulation, current, energies = run.solver.current.formulation, run.solver.current, []
-    storage, amounts = (
-        current.storage,
-        formulation.volume * formulation.mixture.bulk_densities[:2],
-    )
+    amounts = formulation.volume * formulation.mixture.bulk_densities[:2]
+    test = fd.TestFunction(fd.VectorFunctionSpace(formulation.grid.mesh, "CG", 1, dim=3))
+    storage = Assembly(formulation.storage()["mu"](test))
 
     def check():
         y = formulation.composition(formulation.nodal_values()).fractions
         assert y.min() > 0 and y.max() < 1
-        stored = storage.values()[current.system.layout.slices["mu"]].reshape(-1, 3).sum(axis=0)
+        stored = storage.values().sum(axis=0)
         assert stored[:2] == pytest.approx(amounts, rel=1e-10)
         assert abs(stored[2]) < 1e-10 * formulation.volume
         # So the scheme conserves by itself, and the multipliers have nothing to make up for.

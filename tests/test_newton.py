@@ -31,8 +31,8 @@ def test_a_failed_factorisation_is_not_the_last(place):
 
     def make_singular():
         constrain()
-        for assembly in [*jacobian.blocks.values(), *jacobian.eliminated.values()]:
-            assembly.tensor.petscmat.zeroEntries()
+        for matrix in jacobian.matrix, jacobian.preconditioning:
+            (matrix.getNestSubMatrix(0, 0) if system.layout.multipliers else matrix).zeroEntries()
         jacobian.matrix.assemble()
 
     for volts, attempt in [(0.1, newton.solve), (0.2, lambda: newton.tangent({"psi": 1.0}))]:

@@ -10,7 +10,7 @@ from support import half_cell, plates, script
 
 import firedrake_pnp as pnp
 from firedrake_pnp.formulations.condensed import Condensed
-from firedrake_pnp.solvers import multigrid, newton, options
+from firedrake_pnp.solvers import algebraic_system, multigrid, newton, options
 
 CELL, FLOW, NUMERICS, PROBES = CASES["flow"]
 DRIVEN = replace(CELL, boundaries={**CELL.boundaries, "left": pnp.Reservoir(0.05)})
@@ -27,6 +27,7 @@ def by_multigrid(cell, analysis, most_factored=0):
     """In 2D, whose kernels are at hand. The solver is the same in 3D."""
     with (
         patch.object(newton, "is_iterated", lambda form, _: form.transport is not None),
+        patch.object(algebraic_system, "is_flat", lambda form: False),
         patch.object(newton, "MOST_FACTORED_AT_NEED", most_factored),
         patch.object(multigrid, "COARSEST", 100),
     ):

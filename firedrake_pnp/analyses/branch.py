@@ -9,7 +9,6 @@ import numpy as np
 from ..description.parameters import Setting
 from ..formulations.base import Formulation
 from ..formulations.binding import charge_column
-from ..formulations.dynamic import Dynamic
 from ..formulations.full import Full
 from ..formulations.primitive import Primitive
 from ..formulations.reduced import Reduced
@@ -17,7 +16,6 @@ from ..solvers.algebraic_system import AlgebraicSystem
 from ..solvers.assembly import Integrals
 from ..solvers.continuation import Continuation, Position
 from ..solvers.newton import Effort, Newton
-from ..solvers.storage import Storage
 
 T = TypeVar("T")
 FORMULATIONS = {"full": Full, "reduced": Reduced, "primitive": Primitive}
@@ -57,11 +55,6 @@ class Branch(Gauged):
         units = {each.variable: each.stride(self.typical_capacitance) for each in parameters}
         self.path = Continuation(self.newton, self.system.values, units=units)
         self._known: dict[str, tuple[np.ndarray, Position, Any]] = {}
-
-    @cached_property
-    def storage(self) -> Storage:
-        assert isinstance(self.formulation, Dynamic)
-        return Storage(self.system, self.formulation.storage())
 
     def values(self) -> np.ndarray:
         """The responding quantity of each surface."""

@@ -130,8 +130,7 @@ class Forces:
         """Between plates, a probe should read the force. Points converge later than integrals."""
         if not self._gaps:
             at, system = self.branch.formulation, rich.system
-            ours = ufl.replace(pressure(at), dict(self.branch.system.weak_form.held))
-            gap = PEAK_TO_MEAN * abs(ours - pressure(rich.formulation))
+            gap = PEAK_TO_MEAN * abs(pressure(at) - pressure(rich.formulation))
             slopes = ufl.as_vector([abs(theta.dx(0)) for theta in self.weights.values()])
             dx, count = rich.formulation.dx, len(self.names)
             self._gaps = Integrals(

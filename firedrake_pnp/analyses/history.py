@@ -84,7 +84,7 @@ def stepper_of(
     branch: Branch, drive: Callable[[float], Position], control: Control, saved: Mapping[str, Any]
 ) -> Stepper:
     clock = Clock(**saved) if saved else Clock(0.0, 0.0)
-    return Stepper(branch.newton, branch.storage, drive, Charges(branch), control, clock)
+    return Stepper(branch.newton, drive, Charges(branch), control, clock)
 
 
 def total_currents(branch: Branch, clock: Clock) -> dict[str, float]:

@@ -25,14 +25,15 @@ from .twin import DIFFUSION, FIELD
 
 def response(branch: Branch, name: str, rate: float) -> tuple[complex, np.ndarray]:
     """The dimensionless impedance of a boundary, and the state's complex amplitude."""
-    system, signal, storage = branch.system, branch.direction(name), branch.storage
+    system, signal = branch.system, branch.direction(name)
     try:
-        u = harmonic_response(branch.newton, storage, signal, rate)
+        u = harmonic_response(branch.newton, signal, rate)
         charge = branch.change(name, u.real, signal) + 1j * branch.change(name, u.imag, {})
         current, voltage = 1j * rate * charge / branch.formulation.scales.coupling, 1 + 0j
         if branch.cell.conducts(name):
             # The Jacobian is that of a time step, and has the storage with a real rate.
-            added = (1j - 1) * rate * (storage.change(u.real) + 1j * storage.change(u.imag))
+            stored = system.stored_change(u.real) + 1j * system.stored_change(u.imag)
+            added = (1j - 1) * rate * stored
             terminals = Terminals(branch)
             real = terminals.slope(name, u.real, signal, added.real)
             imaginary = terminals.slope(name, u.imag, {}, added.imag)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
-from ufl import inner, replace
+from ufl import inner
 
 from ..description.analysis import Columns
 from ..description.law.term import weighted
 from ..formulations.dynamic import Dynamic
-from ..formulations.weak_form import Expr
 from ..meshing.points import Points
 from .figures import Figure
 from .maps import draw_section, map_panels, most_varied
@@ -49,9 +48,7 @@ class CloseUp:
         is_hidden = points.is_outside | solution._is_dry(points)
 
         current = fd.Function(fd.VectorFunctionSpace(mesh, "DG", formulation.degree))
-        current.interpolate(
-            _finished(formulation, weighted(formulation.local.charges, formulation.fluxes))
-        )
+        current.interpolate(weighted(formulation.local.charges, formulation.fluxes))
         fields = {"current_density_A_m2": (current, scales.current_density)}
         if formulation.has_flow:
             fields["velocity_m_s"] = formulation.fields["velocity"], scales.velocity
@@ -84,10 +81,6 @@ def _pixels(window: np.ndarray) -> np.ndarray:
     return np.linspace(window[0], window[1], 2 * PIXELS + 1)[1::2].T
 
 
-def _finished(formulation: Dynamic, expression: Expr) -> Expr:
-    return replace(expression, formulation.held())
-
-
 def _window(formulation: Dynamic) -> np.ndarray:
     """The corners of a box round nearly all of the dissipation."""
     grid, forces = formulation.grid, formulation.forces
@@ -95,7 +88,7 @@ def _window(formulation: Dynamic) -> np.ndarray:
     if formulation.has_flow:
         power += formulation.viscous_stress(formulation.velocity, formulation.velocity)
     cellwise = fd.TestFunction(fd.FunctionSpace(grid.mesh, "DG", 0))
-    form = _finished(formulation, power) * cellwise * formulation.w * formulation.dx
+    form = power * cellwise * formulation.w * formulation.dx
     centres = fd.Function(fd.VectorFunctionSpace(grid.mesh, "DG", 0))
     centres.interpolate(fd.SpatialCoordinate(grid.mesh))
     own = np.column_stack([abs(fd.assemble(form).dat.data_ro), centres.dat.data_ro])

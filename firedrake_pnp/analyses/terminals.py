@@ -28,7 +28,7 @@ class Terminals:
         system = self.system
         system.linearise()
         dx = self.branch.newton.correction(system.residual())
-        return system.free_residual() - system.offset + system.residual_change(dx)
+        return system.free_residual() + system.residual_change(dx)
 
     def _flux(self, name: str, weights: np.ndarray) -> float:
         gauge = self.formulation.flux_gauge(name, weights)
@@ -37,7 +37,7 @@ class Terminals:
         if self._is_corrected:
             residual = self.branch.once("reactions", self._reactions)
         else:
-            residual = self.system.free_residual() - self.system.offset
+            residual = self.system.free_residual()
         return self.system.reading(gauge, residual)
 
     def current(self, name: str) -> float:

@@ -67,11 +67,11 @@ class Formulation:
         self.reservoirs = Reservoirs(self.surfaces, self.mixture, self.scales)
         # The μ_α of an equilibrium with a bulk, or the means that a closed cell keeps.
         self.levels = fd.Constant(self._levels(self.rest))
-        self.extent, self._maths = grid.extent(), FormMaths()
+        self.extent, self.maths = grid.extent(), FormMaths(self.state.subfunctions)
         self.coupling = fd.Constant(self.scales.coupling)
         self.strength = self.psi / self.coupling * inner(grad(self.phi), grad(self.phi))
         g, strength = self.fields.get("g"), 0 if cell.electrolyte.is_linear else self.strength
-        self.local = state(self._maths, self.mixture, self.phi, g, self.psi, self.beta, strength)
+        self.local = state(self.maths, self.mixture, self.phi, g, self.psi, self.beta, strength)
 
     def on(self, grid: Grid, degree: int) -> Self:
         """The same on another grid, or at another degree."""
@@ -149,9 +149,9 @@ class Formulation:
         fixed = self.surfaces.fixed
         return [v for k in self.cell.surfaces if k in fixed and (v := fixed[k].parameter)]
 
-    def held(self) -> dict[Expr, Expr]:
-        _ = self.material, self.bound.held  # Making them makes the placeholders.
-        return self._maths.held
+    def surface_fields(self) -> set[str]:
+        """Return the names of the fields that have a meaning on some surfaces alone."""
+        return set(self.bound.rises.values())
 
     def hints(self) -> dict[str, Any]:
         """The arguments of `WeakForm` that help the solvers."""
@@ -187,12 +187,13 @@ class Formulation:
         if self.cell.is_floating:
             gross_charge = fd.Constant(abs(self.mixture.charges) @ self.mixture.bulk_densities)
             rho += self.multipliers[-1] * gross_charge
-        D, coupling = (
-            permittivity(self.local, self.material.carriers) * grad(self.phi),
-            self.coupling,
-        )
-        bulk = gauss(displacement=D, charge=rho, coupling=coupling, v=v) * self.w * self.dx
-        bulk += self.regions.gauss(self.phi, coupling, v) - self.bound.charges(v)
+        return self.gauss_law(rho, v) - self.bound.charges(v)
+
+    def gauss_law(self, rho: Expr, v: Expr) -> ufl.Form:
+        """Return Gauss's law for a charge density `rho` in the electrolyte, and no bound ions."""
+        D = permittivity(self.local, self.material.carriers) * grad(self.phi)
+        bulk = gauss(displacement=D, charge=rho, coupling=self.coupling, v=v) * self.w * self.dx
+        bulk += self.regions.gauss(self.phi, self.coupling, v)
         return bulk - self.surfaces.integral(lambda e: e.charge(self.parameters, self.phi) * v)
 
     def volume_filling(self, v: Expr) -> ufl.Form:
@@ -255,12 +256,12 @@ class Formulation:
             self.dx,
             self.parameters,
             self.fixed(),
-            self.held(),
             {p.variable for p in self.cell.parameters.values() if p.bends or not p.drives},
             self.lifted(),
             self.gauges(),
             surface_conditions=self.surface_conditions,
             derive=self.derive,
+            surface_fields=self.surface_fields(),
             **self.hints(),
         )
 

@@ -15,7 +15,7 @@ With no flow there is no v, and the mechanical balance of `Full` replaces the so
 A gel is at rest, so there too the mechanical balance holds. With gels the last row is that of mass,
 which at rest has no flux, and that balance enters it as a seepage too small to matter elsewhere.
 
-Each time derivative appears as `rate` times the stored quantity. The stepper subtracts the rest.
+The equations leave out the time derivatives, and `storage` has what stands under them.
 """
 
 from functools import cached_property, partial
@@ -41,7 +41,7 @@ from .controls import controls
 from .exchanges import Exchanges, components, gate
 from .full import Full
 from .law import constants
-from .weak_form import Equation, Expr, Fixed, Meter, Transport
+from .weak_form import ChargeBalance, Equation, Expr, Fixed, Meter, Transport
 
 # A gel's permeability, in squares of the Debye length.
 SEEPAGE = 1e-8
@@ -119,7 +119,25 @@ class Dynamic(Full):
             "explicit": [self.cell.drives[name].variable for name in reacting],
             "transport": Transport("velocity", "mu", self.pressure_mass),
             "mend": self.exchanges.neutralise if self.exchanges.splittings else None,
+            "storage": self.storage(),
+            "charge_balance": self._charge_balance(),
         }
+
+    def surface_fields(self) -> set[str]:
+        return super().surface_fields() | (self.fields.keys() & {"rates"})
+
+    def _charge_balance(self) -> ChargeBalance:
+        """It replaces the balance of the ion that carries the most charge, off the boundaries."""
+        charges = self.mixture.charges
+        carried = abs(charges) * self.mixture.shares * ~self.mixture.linear
+        nodes = np.setdiff1d(self.surfaces.interior_nodes(), self.idle)
+        return ChargeBalance(
+            "mu",
+            charges,
+            int(carried.argmax()),
+            nodes if carried.any() else nodes[:0],
+            lambda v: self.gauss_law(0, v / self.coupling),
+        )
 
     def pressure_mass(self, change: Expr, q: Expr) -> ufl.Form:
         """A rise in the pressure spreads the liquid at the rate p/2η, and each species with it."""
@@ -233,9 +251,8 @@ class Dynamic(Full):
             fluxes[-1] = mass * self.velocity - seepage * force
         elif not self.mixture.classical:
             fluxes[-1] = weighted(self.local.volumes, fluxes)
-        change = self.parameters["rate"] * self.storage()["mu"](q)
         transport = terms.divergence(fluxes=fluxes, q=q) * self.w * self.dx
-        return change + transport - self.sources(q) + self.multiplier_terms(q)
+        return transport - self.sources(q) + self.multiplier_terms(q)
 
     @property
     def _rows(self) -> np.ndarray:
@@ -322,7 +339,6 @@ class Dynamic(Full):
             form += self._crossing(name, u)
         if self.inertia:
             flux = terms.momentum_flux(density=self.mass_density, velocity=v)
-            form += self.parameters["rate"] * self.storage()["velocity"](u)
             form -= inner(flux, grad(u)) * self.w * self.dx
             for name in self.cell.reservoirs:
                 outflow = flux * fd.FacetNormal(self.grid.mesh)

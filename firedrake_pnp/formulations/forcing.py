@@ -57,5 +57,6 @@ def forced_form(formulation: Formulation, forcing: Forcing) -> WeakForm:
         conditions=formulation.conditions(list(forcing.means)),
         fixed=[replace(fixed, parameter=None, law=None) for fixed in weak_form.fixed],
         lifted=(),
+        charge_balance=None,
         is_strongly_coupled=True,
     )

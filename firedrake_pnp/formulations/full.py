@@ -45,27 +45,20 @@ class Full(Formulation):
 
     @cached_property
     def force_weights(self) -> Sequence[Expr]:
-        """Placeholders for the y_α. They multiply ∇μ_α, so their derivatives vanish with it."""
+        """The y_α. They multiply ∇μ_α, so at equilibrium their derivatives vanish with it."""
+        exact = self.exact_force_weights()
         if not self.is_uniform:
-            return self.exact_force_weights()
-        return [fd.Constant(0.0) for _ in range(self.mixture.size)]
+            return exact
+        # Any positive weights give ∇μ = 0. Classical densities have no bound, and spoil the
+        # preconditioner unless they are scaled to add up to 1, as fractions do.
+        total = sum(exact) if self.mixture.classical else 1
+        return list(self.maths.frozen(ufl.as_vector([weight / total for weight in exact])))
 
     def exact_force_weights(self) -> Sequence[Expr]:
         material = self.material
         if self.mixture.linear.any():
             return [capacity / material.density for capacity in material.capacities]
         return material.carriers if self.mixture.classical else material.fractions
-
-    def held(self) -> dict[Expr, Expr]:
-        held = super().held()
-        if not self.is_uniform:
-            return held
-        exact = self.exact_force_weights()
-        # Any positive weights give ∇μ = 0. Classical densities have no bound, and spoil the
-        # preconditioner unless they are scaled to add up to 1, as fractions do.
-        total = sum(exact) if self.mixture.classical else 1
-        weights = ufl.replace(ufl.as_vector([weight / total for weight in exact]), held)
-        return {**held, **dict(zip(self.force_weights, weights, strict=True))}
 
     def balances(self, v: Expr) -> ufl.Form:
         """Of each ion's mass, then of the forces."""

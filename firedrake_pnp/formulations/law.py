@@ -1,7 +1,7 @@
 """The law in UFL."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import firedrake as fd
 import numpy as np
@@ -18,12 +18,20 @@ def constants(values: np.ndarray) -> list[Expr]:
 
 
 class FormMaths:
-    """`held` maps its placeholders to what they stand for, as in a `WeakForm`."""
+    """The law's arithmetic in UFL, for a block that has these `unknowns`."""
 
     constants, exp, ln = staticmethod(constants), staticmethod(ufl.exp), staticmethod(ufl.ln)
 
-    def __init__(self) -> None:
-        self.held: dict[Expr, Expr] = {}
+    def __init__(self, unknowns: Sequence[fd.Function]) -> None:
+        self._unknowns = unknowns
+
+    @cached_property
+    def _aliases(self) -> dict[fd.Function, fd.Function]:
+        return {u: fd.Function(u.function_space(), val=u.dat) for u in self._unknowns}
+
+    def frozen(self, expression: Expr) -> Expr:
+        """Return the same value, in terms that a derivative by the unknowns does not see."""
+        return ufl.replace(expression, self._aliases)
 
     def expm1(self, x: Expr) -> Expr:
         return ufl.exp(x) - 1
@@ -40,7 +48,7 @@ class FormMaths:
         self, shares: np.ndarray, x: Sequence[Expr], factors: Sequence[Expr]
     ) -> tuple[list[Expr], Expr]:
         exponents = [log + x_i for log, x_i in zip(constants(logarithms(shares)), x, strict=True)]
-        shift = fd.Constant(0.0)
-        self.held[shift] = reduce(ufl.max_value, exponents)
+        # The shift cancels, and so would its derivative.
+        shift = self.frozen(reduce(ufl.max_value, exponents))
         weights = [ufl.exp(exponent - shift) for exponent in exponents]
         return weights, shift + ufl.ln(weighted(factors, weights))

@@ -68,6 +68,14 @@ class Surfaces:
             raise InputError(f"boundary.{name}", "must touch the electrolyte, but is nowhere wet")
         return nodes
 
+    def interior_nodes(self) -> np.ndarray:
+        """Return this rank's own nodes that lie on no boundary with a condition."""
+        outer = [
+            self.grid.nodes(self.space, k) for k in self.integrals if self.grid.markers[k] != []
+        ]
+        taken = np.concatenate([np.zeros(0, int), *outer, *self._support.values()])
+        return np.setdiff1d(np.arange(own_nodes(self.space)), taken)
+
     def response(self, name: str, at: Values, phi: np.ndarray) -> complex:
         """The mean charge of a conductor, or else the mean potential, from the nodal values."""
         nodes = self._support[name]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import firedrake as fd
@@ -83,11 +84,42 @@ class Transport:
 
 
 @dataclass(frozen=True, eq=False)
+class ChargeBalance:
+    """The balances of a vector `field`, summed with these `charges`, to replace one of them.
+
+    A density's last digit is a charge, whose potential grows with the square of the cell's size.
+    So the `storage` of this sum is not the ions' charge, but ∇·D, which Gauss's law makes the same.
+    It replaces the `component` at the `nodes`, at all of which that law is an equation.
+    """
+
+    field: str
+    charges: np.ndarray
+    component: int
+    nodes: np.ndarray
+    storage: Equation
+
+    @cached_property
+    def entries(self) -> np.ndarray:
+        """Those of the field's flattened values whose rows are replaced."""
+        return len(self.charges) * self.nodes + self.component
+
+    def combine(self, rows: np.ndarray) -> None:
+        """Put the sum in the place of the component, in the field's flattened rows."""
+        rows[self.entries] = (rows.reshape(-1, len(self.charges)) @ self.charges)[self.nodes]
+
+    def tests(self, own: Expr, total: Expr) -> Expr:
+        """Return the field's test function, with which `total` then tests the sum."""
+        return own + fd.Constant(self.charges) * total
+
+
+@dataclass(frozen=True, eq=False)
 class WeakForm:
     """A nonlinear system in a mixed space: some fields, then multipliers in R.
 
-    Each field has an equation, a function of its test function. Each multiplier has a condition,
-    an integrand whose integral must vanish, but for the last ones, which belong to the `controls`.
+    Each field has an equation, a function of its test function, and may have a `storage` whose
+    time derivative adds to that. The `surface_fields` are fixed but for a few nodes. Each
+    multiplier has a condition, an integrand whose integral must vanish, but for the last ones,
+    which belong to the `controls`.
     `surface_conditions` adds integrals over surfaces to those, given a test function for each.
 
     A gauge is a sum of the equations' residuals at Dirichlet entries, weighted by its `shares`,
@@ -96,9 +128,7 @@ class WeakForm:
     `derive` sets the constants that follow from the nonlinear parameters. `mend` improves a poor
     iterate of Newton's method in place, given the flattened values of its fields.
 
-    `held` maps placeholders to expressions that add nothing to the Jacobian at a solution, such as
-    the shift of an exponent, and so are not differentiated. The equations are linear in all
-    parameters but those of `nonlinear`.
+    The equations are linear in all parameters but those of `nonlinear`.
 
     The rest helps the preconditioners. `slaved` maps a field that is a pointwise function of the
     first one to its change, given that one's. The last component of the field `gauge` is a
@@ -113,7 +143,6 @@ class WeakForm:
     dx: ufl.Measure
     parameters: Mapping[str, fd.Constant]
     fixed: Sequence[Fixed]
-    held: Mapping[Expr, Expr] = field(default_factory=dict)
     nonlinear: Set[str] = frozenset()
     lifted: Sequence[str] = ()
     gauges: Mapping[str, Fixed | Meter] = field(default_factory=dict)
@@ -127,11 +156,20 @@ class WeakForm:
     is_strongly_coupled: bool = False
     gauge: str | None = None
     transport: Transport | None = None
+    storage: Mapping[str, Equation] = field(default_factory=dict)
+    charge_balance: ChargeBalance | None = None
+    surface_fields: Set[str] = frozenset()
 
     def finish(self, form: ufl.Form) -> ufl.Form:
-        """Take the derivatives in `form`, then fill in the placeholders."""
-        form = ufl.algorithms.expand_derivatives(form)
-        return ufl.replace(form, dict(self.held)) if self.held and not form.empty() else form
+        """Take the derivatives in `form`, which shows whether it is empty or constant."""
+        return ufl.algorithms.expand_derivatives(form)
+
+    def in_time(self, name: str, test: Expr) -> ufl.Form:
+        """Return a field's equation, with `rate` times its storage for the time derivative."""
+        steady = self.equations[name](test)
+        if name not in self.storage:
+            return steady
+        return steady + self.parameters["rate"] * self.storage[name](test)
 
     def tested_conditions(self, tests: Sequence[Expr]) -> ufl.Form:
         inside = sum(g * v for g, v in zip(self.conditions, tests, strict=False))
@@ -146,5 +184,5 @@ class WeakForm:
         """The whole system as one form on the mixed space."""
         tests = fd.TestFunctions(self.state.function_space())
         count = len(self.fields)
-        terms = [self.equations[name](v) for name, v in zip(self.fields, tests, strict=False)]
+        terms = [self.in_time(name, v) for name, v in zip(self.fields, tests, strict=False)]
         return self.finish(sum(terms) + self.tested_conditions(tests[count:]))

@@ -1,4 +1,7 @@
-"""A block as a function F(x; parameters) of arrays, with its Dirichlet conditions."""
+"""A block as a function of arrays, with its Dirichlet conditions.
+
+The residual is F(x) + `rate` · (S(x) - `history`), in which a time step sets the last two.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -6,8 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..formulations.weak_form import Control, Fixed, Meter, WeakForm
-from .assembly import Jacobian, Residual
+from .assembly import Jacobian, NestedJacobian
+from .flat_jacobian import FlatJacobian, is_flat
 from .layout import Layout
+from .residual import Residual, Terms
 
 # For central differences, whose error is then that of rounding.
 STEP = 1e-5
@@ -22,13 +27,14 @@ class AlgebraicSystem:
 
     def __init__(self, weak_form: WeakForm) -> None:
         self.weak_form, self.layout = weak_form, Layout(weak_form)
-        self._assemble_residual = Residual(weak_form, self.layout)
+        self.is_flat = is_flat(weak_form)
+        self._rows = Residual(weak_form, self.layout, balances_charge=self.is_flat)
         self.values = {name: float(constant) for name, constant in weak_form.parameters.items()}
         self.x = self.layout.read()
         self.unknowns = self.controlled(self.x)
         self._free_explicit = [name for name in weak_form.explicit if name in self.unknowns]
         self._assign_unknowns()
-        self.offset: np.ndarray | float = 0.0
+        self.history: np.ndarray | float = 0.0
 
         self.fixed = self._joined(list(weak_form.fixed))
         self._driven = [fixed for fixed in weak_form.fixed if fixed.parameter or fixed.law]
@@ -36,7 +42,7 @@ class AlgebraicSystem:
         self._lifts: dict[str, np.ndarray] = {}
         self._columns: dict[str, np.ndarray] = {}
         self._gauge_rows: dict[str, np.ndarray] = {}
-        self._residual: np.ndarray | None = None
+        self._terms: Terms | None = None
         self._linearised_at: np.ndarray | None = None
         # The parameters of the last Jacobian.
         self.linearised_for: dict[str, float] = {}
@@ -44,7 +50,7 @@ class AlgebraicSystem:
 
     @cached_property
     def jacobian(self) -> Jacobian:
-        return Jacobian(self.weak_form, self.layout)
+        return (FlatJacobian if self.is_flat else NestedJacobian)(self.weak_form, self.layout)
 
     def _indices(self, fixed: Fixed | Meter) -> np.ndarray:
         return self.layout.slices[fixed.field].start + fixed.entries
@@ -70,7 +76,7 @@ class AlgebraicSystem:
             self.x, self.unknowns = x.copy(), self.controlled(x)
             self.layout.write(x)
             self._assign_unknowns()
-            self._residual = None
+            self._terms = None
 
     def _assign_unknowns(self) -> None:
         for name in self._free_explicit:
@@ -84,7 +90,7 @@ class AlgebraicSystem:
     def set_parameters(self, values: Mapping[str, float]) -> None:
         if changed := {k: value for k, value in values.items() if value != self.values[k]}:
             self._assign(changed)
-            self._residual = self._linearised_at = None
+            self._terms = self._linearised_at = None
 
     def _assign(self, values: Mapping[str, float]) -> None:
         self.values.update(values)
@@ -124,29 +130,51 @@ class AlgebraicSystem:
     def _is_pinned(self, control: Control) -> bool:
         return self.values.get(control.release, 1) < 1 and not self.values["rate"]
 
-    def _assembled(self) -> np.ndarray:
-        f, values, gauges = self._assemble_residual(), self.values, self.weak_form.gauges
-        misses = [
-            self.unknowns[each.parameter] - values[each.parameter]
-            if self._is_pinned(each)
-            else self.reading(gauges[each.flux], f)
-            + values["rate"] * each.store_factor * self.reading(gauges[each.store], f)
-            - values[each.target] * each.target_factor
-            for each in self.weak_form.controls
-        ]
-        self.add_to_controls(f, misses)
-        return f
+    def _assembled(self) -> Terms:
+        """Assemble F and S. The controls' rows are sums of other rows."""
+        terms, gauges = self._rows(), self.weak_form.gauges
+        if controls := self.weak_form.controls:
+            misses = [
+                self.unknowns[each.parameter] - self.values[each.parameter]
+                if self._is_pinned(each)
+                else self.reading(gauges[each.flux], terms.steady)
+                - self.values[each.target] * each.target_factor
+                for each in controls
+            ]
+            charges = [
+                self.gauge(each.flux, terms.stored)
+                + each.store_factor * self.reading(gauges[each.store], terms.steady)
+                for each in controls
+            ]
+            self.add_to_controls(terms.steady, misses)
+            self.add_to_controls(terms.stored, charges)
+        return terms
+
+    def terms(self) -> Terms:
+        """Return F and S at the present state. The caller must not change them."""
+        if self._terms is None:
+            self._terms = self._assembled()
+        return self._terms
+
+    def _sum_of(self, terms: Terms) -> np.ndarray:
+        return terms.steady + self.values["rate"] * (terms.stored - self.history)
 
     def free_residual(self) -> np.ndarray:
-        """With no offset, and the reactions in its fixed entries."""
-        if self._residual is None:
-            self._residual = self._assembled()
-        return self._residual
+        """Return the residual with the reactions in its fixed entries."""
+        return self._sum_of(self.terms())
 
     def residual(self) -> np.ndarray:
-        f = self.free_residual() - self.offset
+        f = self.free_residual()
         f[self.fixed] = 0.0
         return f
+
+    def stored_rates(self) -> np.ndarray:
+        """Return dS/dt, as the rest of the equations give it."""
+        steady, rates = self.terms().steady, np.zeros_like(self.x)
+        controls = slice(self.layout.tail.start + len(self.weak_form.conditions), None)
+        for part in [controls, *(self.layout.slices[name] for name in self.weak_form.storage)]:
+            rates[part] = -steady[part]
+        return rates
 
     def linearise(self) -> None:
         if (
@@ -175,9 +203,9 @@ class AlgebraicSystem:
         constant, value = self.weak_form.parameters[name], self.at[name]
         try:
             constant.assign(above := value + STEP)
-            change = self._assemble_residual()
+            change = self._rows().steady
             constant.assign(below := value - STEP)
-            return (change - self._assemble_residual()) / (above - below)
+            return (change - self._rows().steady) / (above - below)
         finally:
             constant.assign(value)
 
@@ -220,9 +248,20 @@ class AlgebraicSystem:
         return self.residual_change(tangent) + self._explicit_change(direction)
 
     def residual_change(self, dx: np.ndarray) -> np.ndarray:
-        """Needs `linearise` first, if a control's parameter is explicit."""
-        change, moves = self._assemble_residual.rows.change(dx), self.controlled(dx)
-        return change + sum(moves[name] * column for name, column in self._columns.items())
+        """Return the residual's derivative along dx. Needs `linearise` first."""
+        change, moves = self._rows.change(dx), self.controlled(dx)
+        explicit = sum(moves[name] * column for name, column in self._columns.items())
+        return change.steady + self.values["rate"] * change.stored + explicit
+
+    def stored_change(self, dx: np.ndarray) -> np.ndarray:
+        """Return the derivative of S along dx. Needs `linearise` first."""
+        change = self._rows.change(dx).stored
+        charges = [
+            self.gauge(each.flux, change) + each.store_factor * self.gauge_change(each.store, dx)
+            for each in self.weak_form.controls
+        ]
+        self.add_to_controls(change, charges)
+        return change
 
     def _explicit_change(self, direction: Mapping[str, float]) -> np.ndarray:
         change, weak_form = np.zeros(self.layout.size), self.weak_form
@@ -248,7 +287,7 @@ class AlgebraicSystem:
                 self.layout.write(self.x + step * self.boundary_change(moving))
             self._assign({name: values[name] + step * rate for name, rate in moving.items()})
             try:
-                change += (self._assembled() - before) / step
+                change += (self._sum_of(self._assembled()) - before) / step
             finally:
                 self._assign(values)
                 if not is_linear:

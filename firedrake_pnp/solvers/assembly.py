@@ -1,4 +1,4 @@
-"""The residual and the Jacobian of a block.
+"""The Jacobian of a block.
 
 Firedrake would assemble each row and column that belongs to a multiplier in a pass of its own,
 with a kernel of its own. Here a test function with a component for each multiplier gets all of
@@ -6,9 +6,7 @@ them in one pass, and they form the dense border of the matrix [[A, B], [C, D]].
 """
 
 import weakref
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable
 from itertools import product
 
 import firedrake as fd
@@ -17,19 +15,19 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl.algorithms import expand_derivatives
 
-from ..formulations.weak_form import Equation, Expr, WeakForm
+from ..formulations.weak_form import Expr, WeakForm
 from ..internals import Assembly, Space
 from .layout import Layout
+from .packing import scalar_element
 
 
 def space_of(function: fd.Function, *extra_shape: int) -> Space:
     """The space of a field, outside the mixed one, and with `extra_shape` more components."""
-    element = function.ufl_element()
     mesh = function.function_space().mesh().unique()
     if not extra_shape:
-        return fd.FunctionSpace(mesh, element)
-    scalar = element.sub_elements[0] if function.ufl_shape else element
-    return fd.TensorFunctionSpace(mesh, scalar, shape=(*extra_shape, *function.ufl_shape))
+        return fd.FunctionSpace(mesh, function.ufl_element())
+    shape = (*extra_shape, *function.ufl_shape)
+    return fd.TensorFunctionSpace(mesh, scalar_element(function), shape=shape)
 
 
 def global_rows(matrix: PETSc.Mat, local: np.ndarray) -> np.ndarray:
@@ -52,7 +50,7 @@ class Integrals:
         self, weak_form: WeakForm, layout: Layout, count: int, form: Callable[[Expr], ufl.Form]
     ) -> None:
         self.layout, self.count = layout, count
-        self._assembly = Assembly(weak_form.finish(form(_cellwise(weak_form, count))))
+        self._assembly = Assembly(form(_cellwise(weak_form, count)))
 
     def cells(self) -> np.ndarray:
         """A row for each of this rank's cells."""
@@ -62,81 +60,40 @@ class Integrals:
         return self.layout.sum(_column_sums(self.cells(), self.count))
 
 
-class Residual:
-    """With no Dirichlet conditions: their rows hold the reactions."""
-
-    def __init__(self, weak_form: WeakForm, layout: Layout) -> None:
-        self.layout, self.count = layout, len(weak_form.conditions)
-        self.rows = Rows(weak_form, weak_form.equations, layout)
-        if self.count:
-            self.conditions = Integrals(weak_form, layout, self.count, weak_form.tested_conditions)
-
-    def __call__(self) -> np.ndarray:
-        f = self.rows.values()
-        if self.count:
-            integrals = self.conditions.totals()
-            if self.layout.comm.rank == 0:
-                f[self.layout.tail][: self.count] = integrals
-        return f
-
-
 class Jacobian:
-    """`matrix` is the Jacobian, and `preconditioning` may have the slaved fields eliminated."""
+    """That of F + `rate` · S. A subclass says how the block of the fields is assembled.
+
+    `matrix` is the whole of it, and `preconditioning` is what a preconditioner is built from.
+    """
 
     def __init__(self, weak_form: WeakForm, layout: Layout) -> None:
         self.weak_form, self.layout = weak_form, layout
-        self.blocks: dict[tuple[str, str], Assembly] = {}
         self.entries: dict[str, np.ndarray] = {}
         for fixed in weak_form.fixed:
             known = self.entries.get(fixed.field, fixed.entries)
             self.entries[fixed.field] = np.union1d(known, fixed.entries)
-        self._forms = {
-            row: expand_derivatives(equation(fd.TestFunction(space_of(weak_form.fields[row]))))
-            for row, equation in weak_form.equations.items()
-        }
-        for (row, form), (column, field) in product(self._forms.items(), weak_form.fields.items()):
-            derivative = ufl.derivative(form, field, fd.TrialFunction(space_of(field)))
-            if field in form.coefficients() and not (own := weak_form.finish(derivative)).empty():
-                is_blocked = row == column and field.ufl_shape and not weak_form.is_strongly_coupled
-                self.blocks[row, column] = Assembly(own, mat_type="baij" if is_blocked else "aij")
-        self.eliminated: dict[tuple[str, str], Assembly] = {}
         self._edges = self._border() if weak_form.multipliers else None
-        self.matrix = self.preconditioning = self._nest(self.blocks, self._edges)
+        self.matrix = self.preconditioning = self._bordered(self._prepare_fields())
 
-    def eliminate_slaved(self) -> None:
-        """Before the first assembly, for a solver that takes the fields one by one."""
-        weak_form, (first, field) = self.weak_form, next(iter(self.weak_form.fields.items()))
-        if self.eliminated or not weak_form.slaved:
-            return
-        form, trial = self._forms[first], fd.TrialFunction(space_of(field))
-        derivative = ufl.derivative(form, field, trial)
-        for name, change in weak_form.slaved.items():
-            derivative += ufl.derivative(form, weak_form.fields[name], change(trial))
-        self.eliminated[first, first] = Assembly(weak_form.finish(derivative), mat_type="aij")
-        self.preconditioning = self._nest(self.blocks | self.eliminated, self._edges)
+    def _prepare_fields(self) -> PETSc.Mat:
+        raise NotImplementedError
 
-    def _nest(
-        self, blocks: dict[tuple[str, str], Assembly], border: tuple[PETSc.Mat, ...] | None
-    ) -> PETSc.Mat:
-        names, comm = list(self.weak_form.fields), self.layout.comm
-        matrices = {key: assembly.tensor.petscmat for key, assembly in blocks.items()}
-        A = PETSc.Mat().createNest(
-            [[matrices.get((i, j)) for j in names] for i in names], comm=comm
-        )
-        if len(names) == 1:
-            A = matrices[names[0], names[0]]
+    def _assemble_fields(self) -> None:
+        raise NotImplementedError
+
+    def _constrain_fields(self) -> None:
+        raise NotImplementedError
+
+    def _combine_rows(self, column: np.ndarray) -> None:
+        """Make a column of the border agree with any rows that the fields' block has replaced."""
+
+    def _bordered(self, A: PETSc.Mat) -> PETSc.Mat:
         A.setAttr("pinned", self._pinned())
         A.setAttr("jacobian", weakref.proxy(self))
-        space = space_of(self.weak_form.fields[names[0]])
-        matrices[names[0], names[0]].setAttr(
-            "space", (space, self.entries.get(names[0], np.zeros(0)))
-        )
-        if diffusion := self.weak_form.diffusion:
-            matrices[diffusion.field, diffusion.field].setAttr("diffusion", diffusion)
-        if border is None:
+        if self._edges is None:
             return A
-        B, C, D = border
-        return PETSc.Mat().createNest([[A, B], [C, D]], comm=comm)
+        B, C, D = self._edges
+        return PETSc.Mat().createNest([[A, B], [C, D]], comm=self.layout.comm)
 
     def _pinned(self) -> list[int] | None:
         """The last free entry of any gauge field, on the first rank that has one.
@@ -195,8 +152,7 @@ class Jacobian:
 
     def assemble(self) -> None:
         """With no Dirichlet conditions yet."""
-        for assembly in [*self.blocks.values(), *self.eliminated.values()]:
-            assembly.matrix()
+        self._assemble_fields()
         for matrix in (self.B, self.C_transposed, self.D) if self.weak_form.controls else ():
             matrix.getDenseArray()[:] = 0.0
         if count := len(self.weak_form.conditions):
@@ -206,6 +162,8 @@ class Jacobian:
                     width = self.weak_form.fields[name].function_space().value_size
                     values = assembly.values().reshape(-1, count, width)
                     dense[self.layout.slices[name]] = values.transpose(0, 2, 1).reshape(-1, count)
+            for column in self.B.getDenseArray().T[:count]:
+                self._combine_rows(column)
             if self.corner:
                 integrals = self.layout.sum(_column_sums(self.corner.values(), count * count))
                 if self.layout.comm.rank == 0:
@@ -224,62 +182,67 @@ class Jacobian:
 
     def constrain(self) -> None:
         """Make identity rows of the fixed entries."""
-        entries = self.entries
-        for (row, column), assembly in [*self.blocks.items(), *self.eliminated.items()]:
-            if row in entries:
-                matrix = assembly.tensor.petscmat
-                rows = global_rows(matrix, entries[row])
-                if row == column:
-                    matrix.zeroRowsColumns(rows, 1.0)
-                else:
-                    matrix.zeroRows(rows, 0.0)
+        self._constrain_fields()
         if self.weak_form.multipliers:
-            for name, local in entries.items():
+            for name, local in self.entries.items():
                 self.B.getDenseArray()[self.layout.slices[name].start + local] = 0.0
         self.matrix.assemble()
         if self.preconditioning is not self.matrix:
             self.preconditioning.assemble()
 
 
-class Rows:
-    """Some rows of a block's shape, such as its equations or what stands under time derivatives."""
+class NestedJacobian(Jacobian):
+    """It has a block for each pair of fields, for solvers that take the fields one by one."""
 
-    def __init__(
-        self, weak_form: WeakForm, equations: Mapping[str, Equation], layout: Layout
-    ) -> None:
-        self.weak_form, self.layout = weak_form, layout
-        self._forms = {
-            k: equations[k](fd.TestFunction(space_of(weak_form.fields[k]))) for k in equations
-        }
-
-    def values(self) -> np.ndarray:
-        return self._gathered(self._rows)
-
-    def change(self, dx: np.ndarray) -> np.ndarray:
-        """Their derivative along dx, with no matrix."""
-        direction, rows = self._derivative
-        direction.write(dx)
-        return self._gathered(rows)
-
-    @cached_property
-    def _rows(self) -> dict[str, Assembly]:
-        return {name: Assembly(self.weak_form.finish(form)) for name, form in self._forms.items()}
-
-    @cached_property
-    def _derivative(self) -> tuple[Layout, dict[str, Assembly]]:
+    def _prepare_fields(self) -> PETSc.Mat:
         weak_form = self.weak_form
-        parts = fd.Function(weak_form.state.function_space()).subfunctions
-        fields = dict(zip(weak_form.fields, parts, strict=False))
-        direction = Layout(replace(weak_form, fields=fields, multipliers=parts[len(fields) :]))
-        return direction, {
-            row: Assembly(
-                weak_form.finish(ufl.derivative(form, weak_form.state.subfunctions, parts))
-            )
-            for row, form in self._forms.items()
+        self.blocks: dict[tuple[str, str], Assembly] = {}
+        self.eliminated: dict[tuple[str, str], Assembly] = {}
+        self._forms = {
+            row: expand_derivatives(weak_form.in_time(row, fd.TestFunction(space_of(field))))
+            for row, field in weak_form.fields.items()
         }
+        for (row, form), (column, field) in product(self._forms.items(), weak_form.fields.items()):
+            derivative = ufl.derivative(form, field, fd.TrialFunction(space_of(field)))
+            if field in form.coefficients() and not (own := weak_form.finish(derivative)).empty():
+                is_blocked = row == column and field.ufl_shape and not weak_form.is_strongly_coupled
+                self.blocks[row, column] = Assembly(own, mat_type="baij" if is_blocked else "aij")
+        return self._nest(self.blocks)
 
-    def _gathered(self, rows: Mapping[str, Assembly]) -> np.ndarray:
-        values = np.zeros(self.layout.size)
-        for name, row in rows.items():
-            values[self.layout.slices[name]] = row.values().ravel()
-        return values
+    def eliminate_slaved(self) -> None:
+        """Take the slaved fields out of the preconditioner's first block, before any assembly."""
+        weak_form, (first, field) = self.weak_form, next(iter(self.weak_form.fields.items()))
+        if self.eliminated or not weak_form.slaved:
+            return
+        form, trial = self._forms[first], fd.TrialFunction(space_of(field))
+        derivative = ufl.derivative(form, field, trial)
+        for name, change in weak_form.slaved.items():
+            derivative += ufl.derivative(form, weak_form.fields[name], change(trial))
+        self.eliminated[first, first] = Assembly(weak_form.finish(derivative), mat_type="aij")
+        self.preconditioning = self._bordered(self._nest(self.blocks | self.eliminated))
+
+    def _nest(self, blocks: dict[tuple[str, str], Assembly]) -> PETSc.Mat:
+        names = list(self.weak_form.fields)
+        matrices = {key: assembly.tensor.petscmat for key, assembly in blocks.items()}
+        first, space = matrices[names[0], names[0]], space_of(self.weak_form.fields[names[0]])
+        first.setAttr("space", (space, self.entries.get(names[0], np.zeros(0))))
+        if diffusion := self.weak_form.diffusion:
+            matrices[diffusion.field, diffusion.field].setAttr("diffusion", diffusion)
+        if len(names) == 1:
+            return first
+        rows = [[matrices.get((i, j)) for j in names] for i in names]
+        return PETSc.Mat().createNest(rows, comm=self.layout.comm)
+
+    def _assemble_fields(self) -> None:
+        for assembly in [*self.blocks.values(), *self.eliminated.values()]:
+            assembly.matrix()
+
+    def _constrain_fields(self) -> None:
+        for (row, column), assembly in [*self.blocks.items(), *self.eliminated.items()]:
+            if row in self.entries:
+                matrix = assembly.tensor.petscmat
+                rows = global_rows(matrix, self.entries[row])
+                if row == column:
+                    matrix.zeroRowsColumns(rows, 1.0)
+                else:
+                    matrix.zeroRows(rows, 0.0)

@@ -10,19 +10,16 @@ import numpy as np
 
 from .continuation import Position, StepFailed
 from .newton import Newton
-from .storage import Storage
 
 MOST_VECTORS, TOLERANCE = 300, 1e-9
 
 
-def harmonic_response(
-    newton: Newton, storage: Storage, direction: Position, omega: float
-) -> np.ndarray:
+def harmonic_response(newton: Newton, direction: Position, omega: float) -> np.ndarray:
     """The state's complex amplitude when the parameters oscillate along `direction`."""
     layout = newton.system.layout
 
     def G(u: np.ndarray) -> np.ndarray:
-        return newton.solve_linear(omega * storage.change(u))
+        return newton.solve_linear(omega * newton.system.stored_change(u))
 
     newton.system.set_parameters({"rate": omega})
     tangent = newton.tangent(direction)

@@ -13,6 +13,7 @@ from firedrake.petsc import PETSc
 
 from ..errors import CaseWarning, InputError
 from .algebraic_system import AlgebraicSystem
+from .assembly import NestedJacobian
 from .continuation import StepFailed
 from .options import (
     MOST_FACTORED_AT_NEED,
@@ -51,7 +52,11 @@ class Newton:
         self.noise = 0.0
         self._x, self._b = system.layout.vector(), system.layout.vector()
         with self._counted():
-            if not (system.weak_form.is_strongly_coupled or is_one_band(system.weak_form, options)):
+            system.is_flat = system.is_flat or is_one_band(system.weak_form, options)
+            if (
+                isinstance(system.jacobian, NestedJacobian)
+                and not system.weak_form.is_strongly_coupled
+            ):
                 system.jacobian.eliminate_slaved()
             self._choose_solver(is_iterated(system.weak_form, options))
 
@@ -106,8 +111,17 @@ class Newton:
             pc.setUp()
             pc, matrix = pc.getFieldSplitSubKSP()[0].getPC(), matrix.getNestSubMatrix(0, 0)
         if len(weak_form.fields) > 1 and pc.getType() == "fieldsplit":
-            sets = dict(zip(weak_form.fields, matrix.getNestISs()[0], strict=True))
+            sets = self._index_sets(matrix)
             pc.setFieldSplitIS(*((name, sets[name]) for name in split_order(weak_form)))
+
+    def _index_sets(self, matrix: PETSc.Mat) -> dict[str, PETSc.IS]:
+        slices, first = self.system.layout.slices, matrix.getOwnershipRange()[0]
+        if matrix.getType() == "nest":
+            return dict(zip(slices, matrix.getNestISs()[0], strict=True))
+        return {
+            name: PETSc.IS().createStride(own.stop - own.start, first + own.start, 1, matrix.comm)
+            for name, own in slices.items()
+        }
 
     @contextmanager
     def _counted(self) -> Iterator[None]:

@@ -122,8 +122,15 @@ class SharedDiffusion(Context):
         result[self.fixed] = given[self.fixed]
 
 
+def _copy(source: PETSc.Mat, target: PETSc.Mat) -> None:
+    if source.getType() == "nest":
+        source.convert("aij", target)
+    else:
+        source.copy(target, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+
+
 class Monolithic(Context):
-    """Factors a nested matrix as one. If it may be singular, its diagonal is nudged.
+    """Factors a matrix as one, nested or not. If it may be singular, its diagonal is nudged.
 
     It keeps old factors while the diagonal has changed little, and their extra iterations cost less
     than new factors would.
@@ -141,7 +148,7 @@ class Monolithic(Context):
             self.applications = 0
             return
         else:
-            nest.convert("aij", self.matrix)
+            _copy(nest, self.matrix)
         self.factored, self.applications = diagonal.array_r.copy(), 0
         if (pinned := nest.getAttr("pinned")) is not None:
             values = diagonal.array

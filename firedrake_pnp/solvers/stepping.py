@@ -14,7 +14,6 @@ import numpy as np
 from .continuation import Continuation, Position, Stalled, StepFailed
 from .lagged import Lagged
 from .newton import Newton
-from .storage import Storage
 
 GAMMA = 1 - 0.5**0.5
 MOST_FAILURES = 30
@@ -93,13 +92,12 @@ class Stepper:
     def __init__(
         self,
         newton: Newton,
-        storage: Storage,
         drive: Callable[[float], Position],
         gauges: Gauges,
         control: Control,
         clock: Clock,
     ) -> None:
-        self.newton, self.system, self.storage = newton, newton.system, storage
+        self.newton, self.system = newton, newton.system
         self.drive, self.gauges, self.control, self.clock = drive, gauges, control, clock
         self._slope: np.ndarray | float = 0.0
         self._bend = 0.0
@@ -112,12 +110,11 @@ class Stepper:
     def switch(self, time: float) -> None:
         """Follow a jump in the drive, in which the stored quantities have no time to change."""
         x, gauges, rate = self.system.x, self.gauges.values(), 1 / self.control.instant
-        self._set_history(rate, self.storage.values())
+        self._set_history(rate, self.system.terms().stored)
         Continuation(self.newton, {**self.system.values, "rate": rate}).advance(self.drive(time))
         # At so high a rate, the rounding of what is stored would swamp all fluxes.
-        self.system.offset = 0.0
         self.system.set_parameters({"rate": 0.0})
-        rates = self.storage.rates()
+        rates = self.system.stored_rates()
         self.system.set_parameters({"rate": rate})
         self.system.linearise()
         drift = self.newton.solve_linear(rates)
@@ -171,14 +168,14 @@ class Stepper:
         length = stop - clock.time
         rate, ratio = 1 / (GAMMA * length), (1 - GAMMA) / GAMMA
         x, parameters = system.x, dict(system.values)
-        stored, gauges = self.storage.values(), self.gauges.values()
+        stored, gauges = self.system.terms().stored, self.gauges.values()
         error, floors = np.inf, self.control.floors_in(length)
         try:
             self._stage(clock.time + GAMMA * length, rate, stored, x + GAMMA * length * self._slope)
-            first, middle = self.storage.values() - stored, system.x
+            first, middle = self.system.terms().stored - stored, system.x
             early_rates = rate * (self.gauges.values() - gauges)
             self._stage(stop, rate, stored + ratio * first, x + (middle - x) / GAMMA)
-            second = self.storage.values() - stored - ratio * first
+            second = self.system.terms().stored - stored - ratio * first
             # The difference from a first-order step, with stiff modes damped by the Jacobian.
             defect = self.newton.solve_linear(rate * (second - first), rough=True)
             trial = Clock(stop, clock.step, [], dict(clock.travelled), dict(clock.reached))
@@ -211,14 +208,18 @@ class Stepper:
         """Take the step that another stepper has judged, or if that fails, steps of its own."""
         clock, system = self.clock, self.system
         length, x = stop - clock.time, system.x
-        rate, stored, gauges = 1 / (GAMMA * length), self.storage.values(), self.gauges.values()
+        rate, stored, gauges = (
+            1 / (GAMMA * length),
+            self.system.terms().stored,
+            self.gauges.values(),
+        )
         parameters = dict(system.values)
         if self._lagged:
             # The difference from the other stepper is wanted, and only to a digit or two.
             self._lagged.slack = 10.0
         try:
             self._stage(clock.time + GAMMA * length, rate, stored, x + changes[0])
-            history = stored + (1 - GAMMA) / GAMMA * (self.storage.values() - stored)
+            history = stored + (1 - GAMMA) / GAMMA * (self.system.terms().stored - stored)
             self._stage(stop, rate, history, x + changes[1])
         except StepFailed:
             system.set_parameters(parameters)
@@ -251,7 +252,7 @@ class Stepper:
             self.newton.solve()
 
     def _set_history(self, rate: float, history: np.ndarray) -> None:
-        self.system.offset = rate * history
+        self.system.history = history
         noise = self.control.noise_in(1 / rate)
         self.newton.noise = max(noise.get(group, 0.0) for group in self.control.watched)
 
