@@ -14,20 +14,18 @@ from firedrake_pnp.formulations.forcing import forced_form
 from firedrake_pnp.meshing.users import as_given
 from firedrake_pnp.solvers.algebraic_system import AlgebraicSystem
 from firedrake_pnp.solvers.newton import Newton
-from firedrake_pnp.solvers.stepping import Clock, Control, Stepper
+from firedrake_pnp.solvers.time.formulas import Step
+from firedrake_pnp.solvers.time.trajectory import Trajectory
 
 M, D, ETA, RHO = [2.0, 0.5, 1.0], [1.0, 0.4], 0.3, 0.7
 
 
-class NoGauges:
-    def values(self):
-        return np.zeros(0)
-
-    def changes(self, dx, direction):
-        return np.zeros(0)
+class NoReadings:
+    def sample(self):
+        return np.zeros(0), np.zeros(0)
 
 
-def errors(cells, steps, end):
+def errors(cells, steps, end, order=2):
     ions = [
         pnp.Ion(name, z, 0.3, mass_ratio=M[i], diffusivity=D[i])
         for i, (name, z) in enumerate([("a", 1), ("b", -1)])
@@ -59,10 +57,15 @@ def errors(cells, steps, end):
     }
     weak_form = forced_form(formulation, pnp.Forcing(phi, sources, {"mu": as_vector(flux)}))
     system = AlgebraicSystem(weak_form)
-    control = Control(1.0, 1e-9, {"all": ["phi"]}, {"all": 1.0, "gauges": 1.0})
-    stepper = Stepper(Newton(system, {}), lambda time: {}, NoGauges(), control, Clock(0.0, 0.0))
-    for time in np.linspace(0, end, steps + 1)[1:]:
-        stepper.step_to(time, tolerance=np.inf)
+    newton, trajectory = Newton(system, {}), Trajectory(system, NoReadings(), lambda time: {}, 1.0)
+    # The first steps are of lower orders, and so must be far shorter.
+    start = np.geomspace(1e-5, 1, 64)[:-1] * end / 8
+    times = [0.0, *start[start < end / steps], *np.linspace(0, end, steps + 1)[1:]]
+    for count in range(1, len(times)):
+        step = Step.of(times[count], times[count::-1][:7], min(order, count))
+        trajectory.pose(step, trajectory.levels.x[0])
+        newton.solve()
+        trajectory.append(trajectory.present())
     exact = {"phi": phi, "mu": mu, "velocity": v}
     return np.array(
         [
@@ -72,8 +75,10 @@ def errors(cells, steps, end):
     )
 
 
-def test_second_order_in_time():
-    assert np.log2(errors(128, 32, 0.5) / errors(128, 64, 0.5)) == pytest.approx(2, abs=0.15)
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_order_in_time(order):
+    coarse, fine = (errors(256, steps, 0.5, order) for steps in (32, 64))
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 
 
 def test_third_order_in_space_at_degree_two():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..description.case import Case
+from ..description.geometry import Shape
 from ..description.parameters import Setting
 from ..description.transport import check_flow
 from ..errors import InputError
@@ -34,7 +35,10 @@ class DynamicSolver(AnalysisSolver):
 
     def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
         self.context, self.case, self.analysis = context, context.case, context.case.request
-        self.scales = formulation.scales
+        self.scales, self.numerics = (
+            formulation.scales,
+            self.case.numerics_in(formulation.grid.dimension),
+        )
         self.mesh_error = memory.get("mesh_error", math.nan)
         self.prepared: list[dict[str, float]] = memory.get("prepared", [])
         self._start: AnalysisSolver | None = None
@@ -72,11 +76,15 @@ class DynamicSolver(AnalysisSolver):
         return self._start.current if self._start else self.motion.current
 
     def _start_on(self, formulation: Formulation, memory: Memory) -> None:
-        plain = replace(self.case, numerics=replace(self.case.numerics, petsc={}), forces=())
+        # A transient's own estimate covers the start, and a line is graded well enough for it.
+        is_line = isinstance(self.case.cell.geometry, Shape) and formulation.grid.dimension == 1
+        is_estimated = self.numerics.estimate_error and not (is_line and self.analysis.follows_time)
+        numerics = replace(self.numerics, petsc={}, estimate_error=is_estimated)
+        plain = replace(self.case, numerics=numerics, forces=())
         self._start = AnalysisSolver(replace(self.context, case=plain), formulation, memory)
 
     def _install(self, formulation: Dynamic, memory: Memory) -> None:
-        self.motion = Motion(formulation, self.case.numerics, self.context.effort, self.case.forces)
+        self.motion = Motion(formulation, self.numerics, self.context.effort, self.case.forces)
         self.motion.current.path.step = memory.get("step", 1.0)
         self.motion.worst_miss = memory.get("worst_miss", 0.0)
 
@@ -140,7 +148,8 @@ class DynamicSolver(AnalysisSolver):
         if not self.is_ready:
             self.prepare(after_step)
         own, errors = self.solve(point, after_step)
-        row = self.current.columns(self.setting(point)) | self.given(self.setting(point))
+        setting = self.setting(point)
+        row = self.current.columns(setting) | self.given(setting)
         row["charge_error"] = float(np.fmax(self.mesh_error, errors.get("charge", math.nan)))
         return (
             row | own | self.motion.force_columns(errors) | error_columns(errors, self.estimated())

@@ -46,7 +46,9 @@ from .solver import Context
 def first_grid(case: Case, comm: Comm) -> FirstGrid:
     cell, request = case.cell, case.request
     shortest = request.diffusion_length(cell)
-    return build_grid(cell, case.numerics, request.settings(cell), comm, shortest)
+    is_line = isinstance(cell.geometry, Shape) and cell.geometry.dimension == 1
+    numerics = case.numerics_in(1) if is_line else case.numerics
+    return build_grid(cell, numerics, request.settings(cell), comm, shortest)
 
 
 def at_rest(case: Case, grid: Grid) -> Formulation:
@@ -73,7 +75,7 @@ class Simulation:
         self.case, self.comm, self.effort, self.points_solved = case, comm, Effort(), 0
         free_old_meshes(comm)
         self.finished: dict[int, dict[str, Any]] = {}
-        self._has_warned = False
+        self._has_warned, self._checked_at = False, -1
         self._fingerprint = _fingerprint(case, comm)
         if saved:
             self._take_over(saved)
@@ -87,7 +89,14 @@ class Simulation:
         self._solution = Solution(formulation)
         if case.probes:
             self._solution.sample(case.probes)
-        context = Context(case, self.effort, first.forecast, saved.fields if saved else {})
+        finished, stored = self.finished, saved.fields if saved else {}
+        context = Context(
+            case,
+            self.effort,
+            first.forecast,
+            stored,
+            lambda: [finished[index]["row"] for index in sorted(finished)],
+        )
         self.solver = solver_of(case)(context, formulation, saved.record["memory"] if saved else {})
 
     def _can_go_on(self, saved: Snapshot, first: FirstGrid) -> bool:
@@ -153,7 +162,10 @@ class Simulation:
         probes = self.solution.sample(self.case.probes) if self.case.probes else {}
         self.finished[index] = {"row": row, "probes": {k: v.tolist() for k, v in probes.items()}}
         self.points_solved += 1
-        self._has_warned = self._has_warned or warn_if_compressed(self.solver.current.formulation)
+        # Of the many rows that can lie within one time step, the first is enough.
+        if not self._has_warned and self._checked_at != self.effort.newton_iterations:
+            self._has_warned = warn_if_compressed(self.solver.current.formulation)
+            self._checked_at = self.effort.newton_iterations
         free_petsc_objects(self.comm)
 
     def _reached(self) -> str:
@@ -186,7 +198,7 @@ class Simulation:
 
     def snapshot(self, status: str) -> Snapshot:
         current = self.solver.current
-        summary = self.summary(status)
+        summary, (fields, memory) = self.summary(status), self.solver.saved()
         record = {
             "job": summary.pop("case"),
             "fingerprint": self._fingerprint,
@@ -194,11 +206,11 @@ class Simulation:
             "degree": current.formulation.degree,
             "position": current.system.values,
             "multipliers": list(map(float, current.formulation.whole().multipliers)),
-            "memory": self.solver.memory(),
+            "memory": memory,
             "time": self.solver.time,
             "summary": summary,
         }
-        return Snapshot(current.formulation.grid, self.solver.fields(), record)
+        return Snapshot(current.formulation.grid, fields, record)
 
 
 def stored_result(saved: Snapshot) -> Result:
@@ -212,7 +224,8 @@ def _result(
     case: Case, finished: dict[int, dict[str, Any]], summary: dict[str, Any], solution: Solution
 ) -> Result:
     points = [finished[index] for index in sorted(finished)]
-    table, probes = (stacked([point[part] for point in points]) for part in ("row", "probes"))
+    rows, probes = (stacked([point[part] for point in points]) for part in ("row", "probes"))
+    table = solver_of(case).tabulate(rows)
     electrolyte, findings = case.cell.electrolyte, solver_of(case).findings(case, table)
     if electrolyte.filled_in:
         origins = sources(electrolyte)

@@ -1,7 +1,7 @@
 """How an analysis is carried out: one solver for each, which goes from one point to the next."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,8 @@ class Context:
     forecast: Forecast | None
     # The fields of the checkpoint that the run goes on from.
     stored: Mapping[str, fd.Function]
+    # Gives the rows that are finished, in their order.
+    rows: Callable[[], Sequence[Row]]
 
 
 class AnalysisSolver:
@@ -74,6 +76,11 @@ class AnalysisSolver:
         """With their file names, which the analysis lists."""
         return iter(())
 
+    @classmethod
+    def tabulate(cls, table: Columns) -> Columns:
+        """Return the columns of results.csv, given those of the rows."""
+        return table
+
     @staticmethod
     def findings(case: Case, table: Columns) -> dict[str, Any]:
         """What it adds to the summary."""
@@ -91,9 +98,9 @@ class AnalysisSolver:
     def memory(self) -> dict[str, Any]:
         return {"step": self.current.path.step, "worst_miss": self.equilibrium.worst_miss}
 
-    def fields(self) -> dict[str, fd.Function]:
-        """Those that a checkpoint keeps."""
-        return dict(self.current.formulation.whole().fields)
+    def saved(self) -> tuple[dict[str, fd.Function], dict[str, Any]]:
+        """Return the fields that a checkpoint keeps, and the `Memory`."""
+        return dict(self.current.formulation.whole().fields), self.memory()
 
     def reach(self, point: float, after_step: Callback) -> Row:
         """Solve at a point, and give its row of results."""

@@ -1,5 +1,8 @@
 """What passes through the reservoirs and surfaces of a moving branch. All is dimensionless."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from ..description.parameters import Setting
@@ -11,18 +14,30 @@ from .branch import Branch
 TOTALS = {1: ("A_m", "m2_s"), 2: ("A", "m3_s")}
 
 
+class Passage(NamedTuple):
+    """Through a terminal: the ions' current, their fluxes, and the flow of volume.
+
+    In a transient, the `total` current includes that of the changing field.
+    """
+
+    ionic: float
+    fluxes: np.ndarray
+    flow: float
+    total: float | None = None
+
+
 class Terminals:
     """Fluxes are totals from the weak residual or the rates, positive into the electrolyte.
 
     A 1D cell can be a million times as long as its thinnest cells, whose rounding then shows in
-    them. Where the state `is_solved`, one more solve removes that.
+    them. One more solve removes that.
     """
 
-    def __init__(self, branch: Branch, is_solved: bool = True) -> None:
+    def __init__(self, branch: Branch) -> None:
         assert isinstance(branch.formulation, Dynamic)
         self.branch, self.system, self.formulation = branch, branch.system, branch.formulation
         self.names, self.areas = branch.cell.terminals, branch.surfaces.areas
-        self._is_corrected = is_solved and self.formulation.grid.dimension == 1
+        self._is_corrected = self.formulation.grid.dimension == 1
 
     def _reactions(self) -> np.ndarray:
         system = self.system
@@ -100,29 +115,38 @@ class Terminals:
             rise = self.potential_change(name, self.branch.tangent(name, rough=True))
             self.branch.path.set_unit(self.branch.cell.currents[name].variable, 1 / abs(rise))
 
-    def columns(self, setting: Setting, totals: Setting | None = None) -> dict[str, float]:
-        """As in results.csv. In a transient, `totals` are the currents with the field's part."""
-        formulation, row = self.formulation, dict[str, float]()
-        scales, grid, ions = formulation.scales, formulation.grid, formulation.cell.electrolyte.ions
-        for name in self.names:
-            area, in_si = self.areas[name], grid.full_angle * grid.unit**grid.area_power
-            current = self.current(name) / area * scales.current_density
-            is_reservoir = name in formulation.cell.reservoirs
-            if is_reservoir:
-                found = self.potential(name) * scales.potential
-                row[f"{name}_potential_V"] = setting.get(f"{name}.potential", found)
-            if totals is not None:
-                row[f"{name}_faradaic_current_A_m2"] = current
-                current = totals[name] / area * scales.current_density
-            for control in self.system.weak_form.controls:
-                if control.flux == f"{name}.current":
-                    given = self.system.values[control.target] * control.target_factor
-                    current = given / area * scales.current_density
-            row[f"{name}_current_A_m2"] = current
-            for ion, flux in zip(ions, (self.fluxes(name) / area).tolist(), strict=True):
-                row[f"{name}_{ion.name}_flux_mol_m2_s"] = flux * scales.flux
-            if units := TOTALS.get(grid.area_power):
-                row[f"{name}_current_{units[0]}"] = current * area * in_si
-            if units and is_reservoir:
-                row[f"{name}_flow_{units[1]}"] = self.flow(name) * scales.velocity * in_si
-        return row
+    def columns(self, setting: Setting) -> dict[str, float]:
+        reservoirs = self.branch.cell.reservoirs
+        passages = {
+            k: Passage(self.current(k), self.fluxes(k), self.flow(k) if k in reservoirs else 0.0)
+            for k in self.names
+        }
+        return terminal_columns(self.branch, setting, passages)
+
+
+def terminal_columns(
+    branch: Branch, setting: Setting, passages: Mapping[str, Passage]
+) -> dict[str, float]:
+    """Return the terminals' columns of results.csv."""
+    formulation, system, row = branch.formulation, branch.system, dict[str, float]()
+    scales, grid, ions = formulation.scales, formulation.grid, formulation.cell.electrolyte.ions
+    in_si, units = grid.full_angle * grid.unit**grid.area_power, TOTALS.get(grid.area_power)
+    for name, passage in passages.items():
+        area, is_reservoir = branch.surfaces.areas[name], name in formulation.cell.reservoirs
+        current, per_area = passage.ionic, scales.current_density / area
+        if is_reservoir:
+            found = system.at.get(f"{name}.potential", 0.0) * scales.potential
+            row[f"{name}_potential_V"] = setting.get(f"{name}.potential", found)
+        if passage.total is not None:
+            row[f"{name}_faradaic_current_A_m2"], current = current * per_area, passage.total
+        for control in system.weak_form.controls:
+            if control.flux == f"{name}.current":
+                current = system.values[control.target] * control.target_factor
+        row[f"{name}_current_A_m2"] = current * per_area
+        for ion, flux in zip(ions, (passage.fluxes / area).tolist(), strict=True):
+            row[f"{name}_{ion.name}_flux_mol_m2_s"] = flux * scales.flux
+        if units:
+            row[f"{name}_current_{units[0]}"] = current * scales.current_density * in_si
+        if units and is_reservoir:
+            row[f"{name}_flow_{units[1]}"] = passage.flow * scales.velocity * in_si
+    return row

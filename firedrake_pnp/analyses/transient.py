@@ -3,8 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
-from functools import cached_property, lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -16,29 +14,37 @@ from ..description.case import Case
 from ..description.electrode_reaction import REVERSIBLE
 from ..description.parameters import Setting
 from ..description.records import is_function
-from ..description.transient import Evolution, waveforms
-from ..errors import CaseWarning, InputError
+from ..description.transient import Evolution, drive_of, waveforms
+from ..errors import AccuracyWarning, CaseWarning, InputError, ResolutionError
 from ..formulations.dynamic import Dynamic
 from ..formulations.reduced import Reduced
-from ..internals import functional
 from ..meshing.grid import Grid
-from .adaptive import Attempt, Callback
+from ..solvers.assembly import integral
+from ..solvers.time.control import Extents
+from ..solvers.time.integrator import Clock
+from ..solvers.time.schedule import Schedule
+from .adaptive import Attempt, Callback, Estimate
 from .branch import assign
 from .dynamics import DynamicSolver
 from .figures import RESPONSES, Figure, curves, scaled
-from .history import Shadow, step_control, stepper_of, total_currents
+from .results import stacked
 from .solver import Memory, Row
-from .terminals import Terminals
+from .terminals import terminal_columns
+from .transients.readings import Readings
+from .transients.run import Milestone, Run
+from .transients.time_error import ERROR, FLOOR, with_time_error
 
-RICH = "rich_"
+# The errors of all steps may add up to this many times the tolerance of one, with no warning.
+ACCUMULATED = 20
+# A current whose error is this share of it is no result, unless the tolerance asked for as little.
+USELESS = 0.3
 
 
 class TransientSolver(DynamicSolver):
-    """If a time misses the tolerance, it refines the mesh and begins again from t = 0.
+    """If a row misses the tolerance, it refines the mesh and goes back to the row before."""
 
-    A state carried to the finer mesh would bring its error along.
-    """
-
+    # Whether the currents' errors are relative to the largest in the table, and not to their own.
+    is_relative_to_peak = False
     analysis: Evolution
 
     @staticmethod
@@ -71,31 +77,51 @@ class TransientSolver(DynamicSolver):
             axes.set_xscale("log")
         yield "curves.png", figure
 
+    @classmethod
+    def tabulate(cls, table: Columns) -> Columns:
+        return with_time_error(table, cls.is_relative_to_peak)
+
     @property
     def time(self) -> float:
-        return self.stepper.clock.time * self.scales.time if self.is_ready else 0.0
+        return self._time if self.is_ready else 0.0
 
     def _install(self, formulation: Dynamic, memory: Memory) -> None:
         super()._install(formulation, memory)
-        current = self.motion.current
-        control = step_control(current, self.analysis, self._drive(0.0))
-        # The search for jumps asks for the same times again and again.
-        self.stepper = stepper_of(
-            current, lru_cache(8)(self._drive), control, memory.get("clock", {})
-        )
-        self._energy = functional(current.system.weak_form.finish(formulation.free_energy()))
-        self._shadow: Shadow | None = None
-        if saved := memory.get("shadow"):
-            stored = self.context.stored.items()
-            fields = {k.removeprefix(RICH): f.dat.data_ro for k, f in stored if k.startswith(RICH)}
-            twin = self.motion.twin
-            assign(twin.fine, fields, saved["multipliers"], {})
-            twin.rich.path.settle(current.path.position)
-            twin.rich.newton.restore(twin.rich.system.layout.read())
-            self.stepper.follower = self._shadow = Shadow(self.motion, self.stepper, saved)
+        system = self.motion.current.system
+        self._energy = integral(system.weak_form, system.layout, formulation.free_energy())
+        self._run: Run | None = None
+        self._milestone: Milestone | None = None
+        self._time = 0.0
+        self._estimated: tuple[object, dict[str, float]] = None, {}
+        # An earlier release's checkpoint has no estimate of the error that its steps have left.
+        self._is_outdated = "clock" in memory
+        if saved := memory.get("steps"):
+            self._time, clock = saved["time"], Clock(**saved["clock"])
+            self._run = self._new_run(saved["start"], clock, Extents(**saved["extents"]))
+            self._run.load(self.context.stored, saved)
+            self._run.show(self._time)
+            self._milestone = self._run.milestone(self._time) if self._time else None
 
-    def _drive(self, time: float) -> dict[str, float]:
-        return self.scales.parameters(self.setting(time * self.scales.time))
+    def _new_run(self, start: Mapping[str, float], clock: Clock, extents: Extents) -> Run:
+        cell, known = self.case.cell, waveforms(self.case.cell)
+        schedule = Schedule(
+            drive_of(self.analysis, self.scales),
+            start,
+            corners=sorted({time for each in known for time in each.times}),
+            jumps=sorted({time for each in known for time in each.jumps}),
+            end=self.analysis.points[-1],
+            is_opaque=any(is_function(each.given) for each in cell.varying),
+            lands_on_rows=self.case.fields == "all",
+        )
+        run = Run(self.motion, schedule, self.analysis.tolerance, clock, extents)
+        self.add_followers(run)
+        return run
+
+    def add_followers(self, run: Run) -> None:
+        """Add the solutions that take the same steps."""
+        run.estimate_time_error()
+        if self.case.numerics.estimate_error:
+            run.estimate_space_error()
 
     def equilibria(self) -> list[Setting]:
         settings = self.analysis.settings(self.case.cell)
@@ -105,15 +131,13 @@ class TransientSolver(DynamicSolver):
         distinct = {tuple(s.values()): s for s in extremes if s != settings[0]}
         return [*distinct.values(), settings[0]]
 
-    def memory(self) -> dict[str, Any]:
-        if not self.is_ready:
-            return super().memory()
-        shadow = self._shadow and self._shadow.memory()
-        return super().memory() | {"clock": asdict(self.stepper.clock), "shadow": shadow}
-
-    def fields(self) -> dict[str, fd.Function]:
-        richer = self._shadow.twin.fine.fields if self.is_ready and self._shadow else {}
-        return super().fields() | {RICH + name: field for name, field in richer.items()}
+    def saved(self) -> tuple[dict[str, fd.Function], dict[str, Any]]:
+        fields, memory = super().saved()
+        if not self.is_ready or not self._run:
+            return fields, memory | ({"clock": {}} if self.is_ready and self._is_outdated else {})
+        levels, steps = self._run.saved()
+        steps |= {"time": self._time, "start": self._run.integrator.schedule.start}
+        return fields | levels, memory | {"steps": steps}
 
     def _begin_again(self, grid: Grid, after_step: Callback) -> None:
         start = Reduced(self.case.cell, grid, self.current.formulation.degree)
@@ -123,38 +147,64 @@ class TransientSolver(DynamicSolver):
 
     def _find_steady_start(self, after_step: Callback) -> None:
         motion, formulation = self.motion, self.current.formulation
-        motion.move(self._drive(0.0), after_step)
+        motion.move(self.scales.parameters(self.setting(0.0)), after_step)
         motion.adapt(lambda: motion.estimate(None), after_step)
         if (finer := self.current.formulation) is not formulation:
             assert isinstance(finer, Dynamic)
             assign(finer, {}, [], self.current.path.position)
             self._install(finer, {"worst_miss": motion.worst_miss})
 
-    def _advance(self, point: float, after_step: Callback) -> None:
-        if self.analysis.is_steady() and not self._shadow and not self.stepper.clock.step:
+    def _start_run(self, after_step: Callback) -> Run:
+        if self._is_outdated:
+            self._begin_again(self.current.formulation.grid, after_step)
+        if self.analysis.is_steady():
             self._find_steady_start(after_step)
-        if self.case.numerics.estimate_error and not self._shadow:
-            if self.stepper.clock.step:
-                # An earlier release's checkpoint has no history of the error.
-                self._begin_again(self.current.formulation.grid, after_step)
+        start = {k: v for k, v in self.current.path.position.items() if k not in ("rate", "time")}
+        if self.case.numerics.estimate_error:
             twin = self.motion.twin
-            twin.rich.path.leap(
-                self.current.path.position, twin.embedded(self.current.system.x), lambda: None
-            )
-            self.stepper.follower = self._shadow = Shadow(self.motion, self.stepper, {})
-        if self.stepper.clock.step == 0:
-            self.stepper.switch(0.0)
-        for corner in self._corners[(self._corners > self.time) & (self._corners < point)].tolist():
-            if corner < point * (1 - 1e-12):
-                self.stepper.advance(corner / self.scales.time, after_step)
-        self.stepper.advance(point / self.scales.time, after_step)
+            guess = twin.embedded(self.current.system.x)
+            twin.rich.path.leap(self.current.path.position, guess, lambda: None)
+        return self._new_run(start, Clock(), Extents())
 
-    @cached_property
-    def _corners(self) -> np.ndarray:
-        return np.unique([time for each in waveforms(self.case.cell) for time in each.times])
+    def _refine(self, finer: Dynamic, after_step: Callback) -> None:
+        """Go back on the finer mesh to the last row, or before the first to the start."""
+        assert self._run
+        milestone, start = self._milestone, self._run.integrator.schedule.start
+        if milestone is None:
+            return self._begin_again(finer.grid, after_step)
+        self._install(finer, {"worst_miss": self.motion.worst_miss})
+        run = self._new_run(start, Clock(corner=milestone.time), milestone.extents)
+        run.take_over(milestone)
+        self._run, self._time, self._milestone = run, milestone.time, run.milestone(milestone.time)
 
-    def _infinite_at_start(self) -> str:
-        """The key that makes some flux so, if one does."""
+    def _advance(self, point: float, after_step: Callback) -> Run:
+        """Bring the system to its state at a row."""
+        if not self._run:
+            self._run = self._start_run(after_step)
+        run, clock = self._run, self._run.clock
+
+        def show_latest() -> None:
+            self._time = clock.time
+            run.show(clock.time)
+
+        def between_steps() -> None:
+            show_latest()
+            after_step()
+
+        try:
+            run.integrator.advance(point, between_steps)
+            if clock.is_at_corner and run.integrator.schedule.has_jumped(clock.time, point):
+                later = [time - point for time in self.analysis.points if time > point]
+                run.jump(point, min(later, default=point or 1.0))
+        except BaseException:
+            show_latest()
+            raise
+        self._time = point
+        run.show(point)
+        return run
+
+    def _warn_if_infinite_at_start(self) -> bool:
+        """Say whether some key makes a flux infinite at t = 0."""
         cell = self.case.cell
         keys = [
             f"{k}.concentrations: they jump" for k, r in cell.openings.items() if r.concentrations
@@ -165,39 +215,86 @@ class TransientSolver(DynamicSolver):
             for reaction in exchange.reactions
             if reaction.rate_constant == REVERSIBLE
         ]
-        return "" if self.analysis.is_steady() else next(iter(keys), "")
+        if not keys or self.analysis.is_steady():
+            return False
+        warnings.warn(
+            f"boundary.{keys[0]}, so at t = 0 the fluxes are infinite. That row's fluxes and "
+            "currents depend on the mesh",
+            CaseWarning,
+            stacklevel=1,
+        )
+        return True
+
+    def _estimate(self, run: Run, point: float) -> Estimate:
+        assert run.enriched
+        weights, enriched = run.integrator.weights(point), run.enriched.trajectory
+        enriched.show(point, weights)
+        both = run.values(point), enriched.readings(weights)
+        found = run.enriched.estimate(
+            run.integrator, *both, self.analysis.typical_time(self.case.cell)
+        )
+        return self.motion.with_forces(found)
 
     def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
-        errors, history, cell = dict[str, float](), list[Attempt](), self.case.cell
-        self._advance(point, after_step)
-        while self._shadow:
-            typical = self.analysis.typical_time(cell)
-            found = self._shadow.estimate(typical and typical / self.scales.time)
-            found = self.motion.with_forces(found)
-            errors = found.errors
-            if point == 0 and (cause := self._infinite_at_start()):
-                warnings.warn(
-                    f"boundary.{cause}, so at t = 0 the fluxes are infinite. That row's fluxes "
-                    "and currents depend on the mesh",
-                    CaseWarning,
-                    stacklevel=1,
-                )
+        run, attempts = self._advance(point, after_step), list[Attempt]()
+        # The rows within one step share an estimate.
+        while run.enriched and self._estimated[0] is not run.trajectory.levels:
+            found = self._estimate(run, point)
+            is_singular = point == 0 and self._warn_if_infinite_at_start()
+            if is_singular or not (finer := self.motion.finer(found, attempts)):
+                self._estimated = run.trajectory.levels, found.errors
+                run.enriched.forget_snapshots()
                 break
-            if not (finer := self.motion.finer(found, history)):
-                break
-            self._begin_again(finer.grid, after_step)
-            self._advance(point, after_step)
-        return self._row(point, total_currents(self.current, self.stepper.clock)), errors
+            assert isinstance(finer, Dynamic)
+            self._refine(finer, after_step)
+            run = self._advance(point, after_step)
+        self._milestone = run.milestone(point) if point else None
+        values = run.values(point)
+        row = self._row(point, run.readings, values, run.clock.largest_error)
+        row |= self._time_errors(run, point, values) if run.corrected else {}
+        if self.is_relative_to_peak:
+            extents = run.integrator.norm.extents
+            extents.peak = np.maximum(extents.peak, abs(run.currents.weights @ values)).tolist()
+        run.clock.largest_error = run.clock.last_error
+        return row, self._estimated[1]
 
-    def _row(self, point: float, currents: Mapping[str, float]) -> Row:
-        cell, clock, scales = self.case.cell, self.stepper.clock, self.scales
-        row = {"time_s": point, "step_error": clock.largest_error}
-        clock.largest_error = 0.0
+    def _row(self, point: float, readings: Readings, values: np.ndarray, step_error: float) -> Row:
+        cell, branch = self.case.cell, self.current
+        row = {"time_s": point, "step_error": step_error}
         for name in cell.electrodes:
-            mean = currents[name] / self.current.surfaces.areas[name]
-            row[f"{name}_current_A_m2"] = mean * scales.current_density
-        energy = self._energy() / self.current.formulation.volume
+            mean = float(values[readings.currents[name]]) / branch.surfaces.areas[name]
+            row[f"{name}_current_A_m2"] = mean * self.scales.current_density
+        energy = self._energy() / branch.formulation.volume
         row["free_energy_J_m3"] = float(energy * cell.electrolyte.thermal_pressure)
         row |= self.mean_velocity()
-        terminals = Terminals(self.current, is_solved=bool(clock.last_length))
-        return row | terminals.columns(self.setting(point), currents)
+        return row | terminal_columns(branch, self.setting(point), readings.passages(values))
+
+    def _time_errors(self, run: Run, point: float, values: np.ndarray) -> Row:
+        """Return what `with_time_error` needs of a row."""
+        errors, floors = run.time_errors(point, values), run.integrator.least_currents(point)
+        sizes = np.maximum(abs(run.currents.weights @ values), run.integrator.norm.extents.peak)
+        worst = (errors / np.max([sizes, floors, run.integrator.recent_currents()], axis=0)).max(
+            initial=0
+        )
+        if worst > max(USELESS, ACCUMULATED * self.analysis.tolerance):
+            raise ResolutionError(
+                f"the time steps have left an error of {worst:.0%} in a current; lower "
+                f"{self.analysis.section}.tolerance from {self.analysis.tolerance:g}"
+            )
+        row = {}
+        for column, (index, name) in run.currents.columns.items():
+            unit = self.scales.current_density / self.current.surfaces.areas[name]
+            row[ERROR + column], row[FLOOR + column] = errors[index] * unit, floors[index] * unit
+        return row
+
+    def finish(self) -> None:
+        super().finish()
+        table = self.tabulate(stacked(self.context.rows()))
+        worst = np.fmax.reduce(table.get("time_error", []), initial=0.0)
+        if worst > ACCUMULATED * self.analysis.tolerance:
+            warnings.warn(
+                f"the time steps have left an estimated error of up to {worst:.1e} in the "
+                f"currents; to reduce it, lower {self.analysis.section}.tolerance",
+                AccuracyWarning,
+                stacklevel=1,
+            )

@@ -17,6 +17,8 @@ from .adaptive import Callback
 from .figures import Figure, panels, scaled
 from .solver import Context, Memory, Row
 from .transient import TransientSolver
+from .transients.readings import Readings
+from .transients.time_error import ERROR, FLOOR
 
 # So many diffusion lengths away, a boundary changes the current by 1e-4.
 REACH = 3.15
@@ -26,6 +28,7 @@ PROMINENCE = 2e-3
 
 class VoltammetrySolver(TransientSolver):
     analysis: Voltammetry
+    is_relative_to_peak = True
 
     def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
         super().__init__(context, formulation, memory)
@@ -50,8 +53,12 @@ class VoltammetrySolver(TransientSolver):
     def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
         if point:
             return super().solve(point, after_step)
-        row = self._row(point, dict.fromkeys(self.case.cell.boundaries, 0.0))
+        readings = Readings(self.current)
+        row = self._row(point, readings, np.zeros(readings.size), step_error=0.0)
         passing = [key for key in row if "_current_" in key or "_flux_" in key or "_flow_" in key]
+        row |= {
+            kept + key: 0.0 for key in passing if key.endswith("_A_m2") for kept in (ERROR, FLOOR)
+        }
         exact = dict.fromkeys(["current", "flow"], 0.0)
         return row | dict.fromkeys(passing, 0.0), exact if self.case.numerics.estimate_error else {}
 

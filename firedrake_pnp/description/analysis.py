@@ -93,6 +93,10 @@ class Analysis(Described):
         """The shortest that the mesh must resolve, in m."""
         return min(FAR, reaction_length(cell)) if self.moves(cell) else math.inf
 
+    def least_tolerance(self) -> float:
+        """Return the error below which a finer mesh gains nothing by default."""
+        return 0.0
+
     def label(self, point: float) -> str:
         return "the case as given"
 

@@ -46,6 +46,11 @@ class Case:
         """The analysis, or with none the equilibrium as given."""
         return self.analysis or Analysis()
 
+    def numerics_in(self, dimension: int) -> Numerics:
+        """Return the numerics, with a default tolerance that the analysis can make use of."""
+        usual = max(self.numerics.tolerance_in(dimension), self.request.least_tolerance())
+        return replace(self.numerics, tolerance=self.numerics.tolerance or usual)
+
     def checked(self) -> "Case":
         """Its parts fit together, and each probe is a list."""
         if not isinstance(self.analysis, Analysis | None):

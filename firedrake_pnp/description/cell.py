@@ -226,6 +226,15 @@ class Cell(Described):
         return {k: known[f"{k}.current"] for k in self.boundaries if f"{k}.current" in known}
 
     @cached_property
+    def varying(self) -> list[Parameter]:
+        """The parameters that are functions of the time."""
+        return [each for each in self.parameters.values() if callable(each.given)]
+
+    @cached_property
+    def _first_setting(self) -> dict[str, float]:
+        return {k: each.at(0.0) for k, each in self.parameters.items()} | self._rest_potentials
+
+    @cached_property
     def _rest_potentials(self) -> dict[str, float]:
         """Where each electrode at a given current starts from."""
         reacting = {k: each for k, each in self.exchanges.items() if each.reactions}
@@ -247,8 +256,7 @@ class Cell(Described):
 
     def setting(self, time: float = 0.0, field: Sequence[float] = ()) -> dict[str, float]:
         """The values of the parameters at a time in s, under an applied field in V/m."""
-        values = {name: parameter.at(time) for name, parameter in self.parameters.items()}
-        values |= self._rest_potentials
+        values = self._first_setting | {each.name: each.at(time) for each in self.varying}
         return values | {p.name: value for p, value in zip(APPLIED_FIELD, field, strict=False)}
 
     def __getstate__(self) -> dict[str, object]:

@@ -5,6 +5,7 @@ densities in n₀ and pressures in n₀kT. So Ψ = T₀/T, and -Δφ = coupling 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .cell import Cell
 from .electrolyte import FARADAY, Electrolyte
@@ -25,43 +26,43 @@ class Scales:
     # The power of the metre in a boundary's area: below 2 if the cell has no end along some axis.
     area_power: int = 0
 
-    @property
+    @cached_property
     def potential(self) -> float:
         return self.cell.electrolyte.thermal_voltage
 
-    @property
+    @cached_property
     def capacitance(self) -> float:
         return self.cell.electrolyte.permittivity / self.length
 
-    @property
+    @cached_property
     def charge(self) -> float:
         return self.capacitance * self.potential
 
-    @property
+    @cached_property
     def coupling(self) -> float:
         return FARADAY * self.cell.electrolyte.solvent_concentration * self.length / self.charge
 
-    @property
+    @cached_property
     def diffusivity(self) -> float:
         return max(ion.diffusivity or 0.0 for ion in self.cell.electrolyte.ions)
 
-    @property
+    @cached_property
     def time(self) -> float:
         return self.length**2 / self.diffusivity
 
-    @property
+    @cached_property
     def velocity(self) -> float:
         return self.length / self.time
 
-    @property
+    @cached_property
     def flux(self) -> float:
         return self.cell.electrolyte.solvent_concentration * self.velocity
 
-    @property
+    @cached_property
     def current_density(self) -> float:
         return FARADAY * self.flux
 
-    @property
+    @cached_property
     def viscosity(self) -> float:
         electrolyte = self.cell.electrolyte
         return (electrolyte.viscosity or 0.0) / (electrolyte.thermal_pressure * self.time)

@@ -1,7 +1,8 @@
 """The response in time to potentials and a field that switch on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated
 
@@ -12,9 +13,11 @@ from .analysis import FIELD, Dynamics, Points
 from .cell import Cell
 from .keys import Choice, Flag, Number, Positive
 from .parameters import Setting
+from .scales import Scales
 from .waveform import Waveform
 
 STEP_TOLERANCE = Positive("", 1e-9, 0.1)
+DEFAULT_TOLERANCE = 1e-4
 
 
 class Evolution(Dynamics):
@@ -48,17 +51,8 @@ class Evolution(Dynamics):
     def shortest_time(self) -> float:
         return min((time for time in self.points if time), default=super().shortest_time())
 
-    def first_wait(self) -> float:
-        return self.points[0]
-
-    def least_wait(self, cell: Cell) -> float:
-        """From a jump to the next row, in s. It is zero if a function may jump at any time."""
-        known = waveforms(cell)
-        if len(known) < sum(callable(p.given) for p in cell.parameters.values()):
-            return 0.0
-        rows = np.array(self.points)
-        waits = [rows[rows > t][:1] - t for each in known for t in each.jumps]
-        return float(np.concatenate([[self.first_wait()], *waits]).min())
+    def least_tolerance(self) -> float:
+        return min(self.tolerance, DEFAULT_TOLERANCE)
 
     def typical_time(self, cell: Cell) -> float | None:
         """If it has one, errors in currents are relative to what diffuses in that time."""
@@ -68,8 +62,21 @@ class Evolution(Dynamics):
         return f"{point:g} s"
 
 
+def drive_of(analysis: Evolution, scales: Scales) -> Callable[[float], dict[str, float]]:
+    """Return the function that gives the dimensionless parameters at a time in s."""
+    cell = scales.cell
+    first = scales.parameters(analysis.setting(cell, 0.0))
+
+    # The estimates, and the search for jumps, ask for the same times again and again.
+    @lru_cache(8)
+    def drive(time: float) -> dict[str, float]:
+        return first | {p.variable: p.dimensionless(p.at(time), scales) for p in cell.varying}
+
+    return drive
+
+
 def waveforms(cell: Cell) -> list[Waveform]:
-    return [p.given for p in cell.parameters.values() if isinstance(p.given, Waveform)]
+    return [p.given for p in cell.varying if isinstance(p.given, Waveform)]
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class Transient(Evolution):
 
     times: Annotated[Sequence[float], Points(Number("time", 0, 1e9))]
     _: KW_ONLY
-    tolerance: Annotated[float, STEP_TOLERANCE] = 1e-4
+    tolerance: Annotated[float, STEP_TOLERANCE] = DEFAULT_TOLERANCE
     field: Annotated[Sequence[float], replace(FIELD, least=0)] = ()
     inertia: Annotated[bool, Flag()] = False
     initial: Annotated[str, Choice("equilibrium", "steady")] = "equilibrium"

@@ -15,7 +15,7 @@ from .cell import Cell
 from .electrode import POTENTIAL, Electrode
 from .keys import ListOf, Positive
 from .numerics import Numerics
-from .transient import STEP_TOLERANCE, Evolution
+from .transient import DEFAULT_TOLERANCE, STEP_TOLERANCE, Evolution
 from .waveform import Waveform
 
 
@@ -32,7 +32,7 @@ class Voltammetry(Evolution):
     scan_rate: Annotated[float, Positive("scan rate", 1e-9, 1e15)]
     step: Annotated[float, Positive("potential", 1e-9, 1e6)] = 2e-3
     _: KW_ONLY
-    tolerance: Annotated[float, STEP_TOLERANCE] = 1e-4
+    tolerance: Annotated[float, STEP_TOLERANCE] = DEFAULT_TOLERANCE
     files = ("curves.png", "voltammogram.png")
 
     def __post_init__(self) -> None:
@@ -78,10 +78,6 @@ class Voltammetry(Evolution):
         """Every potential is on already."""
         setting, held = cell.setting(), [f"{k}.potential" for k in cell.boundaries]
         return super().start(cell) | {key: setting[key] for key in held if key in setting}
-
-    def first_wait(self) -> float:
-        """The first row comes before the reactions start."""
-        return self.points[1]
 
     def typical_time(self, cell: Cell) -> float:
         return min(cell.electrolyte.thermal_voltage / self.scan_rate, self.points[-1])

@@ -99,6 +99,16 @@ class Exchanges:
 
         return Meter("rates", self._entries(name, self.components[name][:count]), parts)
 
+    def own_fluxes(self, name: str, rates: np.ndarray, at: Values) -> np.ndarray:
+        """Return this rank's part of each ion's total flux, given the flattened field `rates`."""
+        integrals, changes = self.integrals[name], self.changes[name]
+        given = at[f"{name}.onset"] * integrals.sum() * self.given[name]
+        if not len(changes):
+            return given
+        first = self.components[name].start
+        own = rates.reshape(-1, self.width)[self.nodes[name], first : first + len(changes)]
+        return given + self.unit * (integrals @ own) @ changes
+
     def flux(self, name: str, weights: np.ndarray) -> Expr:
         """Σ weight_α N_α·ν. Each column of `weights` gives a component."""
         weights, formulation = weights[: self.mixture.size - 1], self.formulation

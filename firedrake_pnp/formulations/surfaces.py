@@ -27,6 +27,7 @@ class Surfaces:
 
     def __init__(self, cell: Cell, grid: Grid, space: Space, degree: int) -> None:
         self.cell, self.grid, self.space = cell, grid, space
+        self._comm = grid.comm
         self.degree, v = degree, fd.TestFunction(space)
         self.integrals = {
             name: fd.assemble(grid.over(name, v, degree)).dat.data_ro for name in cell.boundaries
@@ -82,8 +83,10 @@ class Surfaces:
         values = phi[nodes]
         if self.cell.boundaries[name].is_conductor:
             values = total_charge(self.cell.effects[name], at, values)
-        own = np.sum(self.integrals[name][nodes] * values)
-        return complex(sum(self.grid.comm.allgather(own))) / self.areas[name]
+        total = (self.integrals[name][nodes] * values).sum()
+        if self._comm.size > 1:
+            total = sum(self._comm.allgather(total))
+        return complex(total) / self.areas[name]
 
     def clearance(self, name: str) -> float:
         """From a boundary to the nearest reservoir or other electrode, of which there is one."""

@@ -123,8 +123,10 @@ def _spacing(shape: Shape, numerics: Numerics, is_dynamic: bool) -> Spacing:
     if isinstance(shape, Channel):
         # Nothing varies along it, which pays for finer cells across.
         return Spacing(0.4 * fineness, 1 / 3)
-    widest = {1: 1 / 24 if is_dynamic else 1 / 8, 2: 1 / 6, 3: 1 / 3}[shape.dimension]
-    return Spacing(fineness, widest)
+    if shape.dimension == 1 and is_dynamic:
+        # Up to nine decades lie between a double layer and a cell, and diffusion is smooth in each.
+        return Spacing(fineness, min(fineness / 5, 1 / 6), spread=1.4)
+    return Spacing(fineness, {1: 1 / 8, 2: 1 / 6, 3: 1 / 3}[shape.dimension])
 
 
 def _uniform_grid(shape: Shape, cell: Cell, cells: int, comm: Comm) -> Grid:

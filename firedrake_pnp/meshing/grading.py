@@ -31,14 +31,18 @@ def gel_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Spacing:
-    """Cell sizes: `fineness` times each local length, growing away from it, up to `widest`."""
+    """Cell sizes: `fineness` times each local length, growing away from it, up to `widest`.
+
+    They grow by `spread` times the fineness over each unit of distance.
+    """
 
     fineness: float
     widest: float
+    spread: float = 0.6
 
     def nodes(self, breaks: Sequence[float], lengths: Sequence[Lengths]) -> np.ndarray:
         """Nodes through `breaks`, given (positions, local lengths) pairs."""
-        growth = 0.6 * self.fineness
+        growth = self.spread * self.fineness
         widest = self.widest * (breaks[-1] - breaks[0])
         x = np.concatenate([[breaks[0]], *(positions for positions, _ in lengths)])
         h = np.concatenate([[widest], *(self.fineness * local for _, local in lengths)])
@@ -140,6 +144,10 @@ class Forecast:
         if np.isfinite(shortest) and len(self.cell.reservoirs) > 1 and self.outline.is_line:
             # Where a current meets a held composition, there is a layer of space charge.
             found |= {name: [(np.zeros(1), np.array([at_wall]))] for name in self.cell.reservoirs}
+        elif np.isfinite(shortest):
+            # The rounding of what a large cell stores would swamp a given current.
+            given = self.cell.currents.keys() & self.cell.reservoirs if self.outline.is_line else ()
+            found |= {name: [(np.zeros(1), np.array([at_wall]))] for name in given}
         for index in chosen:
             for name, (layer, drop, _) in self._walls(ordered[index]).items():
                 if layer.scale_at(drop) >= self.thinnest:

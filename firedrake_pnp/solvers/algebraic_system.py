@@ -43,8 +43,8 @@ class AlgebraicSystem:
         self._columns: dict[str, np.ndarray] = {}
         self._gauge_rows: dict[str, np.ndarray] = {}
         self._terms: Terms | None = None
-        self._linearised_at: np.ndarray | None = None
-        # The parameters of the last Jacobian.
+        # The state and the parameters of the last Jacobian.
+        self.linearised_at: np.ndarray | None = None
         self.linearised_for: dict[str, float] = {}
         self._work = self.layout.vector(), self.layout.vector()
 
@@ -78,6 +78,10 @@ class AlgebraicSystem:
             self._assign_unknowns()
             self._terms = None
 
+    def restore(self, x: np.ndarray) -> None:
+        """Set the state to x, with the Dirichlet values of the present parameters."""
+        self.set_state(self.admissible(x))
+
     def _assign_unknowns(self) -> None:
         for name in self._free_explicit:
             self.weak_form.parameters[name].assign(self.unknowns[name])
@@ -90,7 +94,7 @@ class AlgebraicSystem:
     def set_parameters(self, values: Mapping[str, float]) -> None:
         if changed := {k: value for k, value in values.items() if value != self.values[k]}:
             self._assign(changed)
-            self._terms = self._linearised_at = None
+            self._terms = None
 
     def _assign(self, values: Mapping[str, float]) -> None:
         self.values.update(values)
@@ -178,8 +182,9 @@ class AlgebraicSystem:
 
     def linearise(self) -> None:
         if (
-            self._linearised_at is not None
-            and self.layout.norm(self.x - self._linearised_at) < 1e-11
+            self.linearised_at is not None
+            and self.linearised_for == self.values
+            and self.layout.norm(self.x - self.linearised_at) < 1e-11
         ):
             return
         self.jacobian.assemble()
@@ -196,7 +201,7 @@ class AlgebraicSystem:
             columns = [self._lifts[name] + self._columns.get(name, 0) for name in self.unknowns]
             self.jacobian.add_controls(rows, columns)
         self.jacobian.constrain()
-        self._linearised_at, self.linearised_for = self.x, dict(self.values)
+        self.linearised_at, self.linearised_for = self.x, dict(self.values)
 
     def _column(self, name: str) -> np.ndarray:
         """The derivative by an explicit parameter, of all rows but the controls'."""
@@ -246,6 +251,10 @@ class AlgebraicSystem:
     def tangent_residual(self, tangent: np.ndarray, direction: Mapping[str, float]) -> np.ndarray:
         """dF/ds in the fields' rows, free of the rounding in the matrix's largest entries."""
         return self.residual_change(tangent) + self._explicit_change(direction)
+
+    def terms_change(self, dx: np.ndarray) -> Terms:
+        """Return the derivatives of F and S along dx, in the fields' rows."""
+        return self._rows.change(dx)
 
     def residual_change(self, dx: np.ndarray) -> np.ndarray:
         """Return the residual's derivative along dx. Needs `linearise` first."""

@@ -20,7 +20,7 @@ from ..meshing.grid import Grid, moved
 from ..parallel import Comm, on_root
 from .aliases import plain_alias
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GROUP = "firedrake_pnp"
 LABELS = ("zones", "inner", "backs")
 

@@ -6,39 +6,79 @@ projected problem is complex. For relaxation the eigenvalues of G lie in [0, 1],
 as many vectors for all meshes and ω.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .continuation import Position, StepFailed
 from .newton import Newton
+from .residual import Terms
 
-MOST_VECTORS, TOLERANCE = 300, 1e-9
+MOST_VECTORS = 300
+# The tolerances of a lone solve, and of a first one and its correction.
+ALONE, FIRST, CORRECTION = 1e-9, 1e-7, 1e-4
 
 
-def harmonic_response(newton: Newton, direction: Position, omega: float) -> np.ndarray:
-    """The state's complex amplitude when the parameters oscillate along `direction`."""
-    layout = newton.system.layout
+class Response(NamedTuple):
+    """The complex amplitudes of the state, and of the terms of the equations."""
+
+    amplitude: np.ndarray
+    terms: Terms
+
+
+def harmonic_response(newton: Newton, direction: Position, omega: float, corrects: bool) -> Response:
+    """Return the response as the parameters oscillate along `direction`.
+
+    The rounding of the matrix's largest entries is a leak, which grows with the ratio of a cell's
+    size to its thinnest cells. Rounding in the forms themselves conserves what flows, so a solve
+    that `corrects` their residual removes it.
+    """
+    system = newton.system
+    system.set_parameters({"rate": omega})
+    u = _lagged(newton, newton.tangent(direction, rough=corrects), FIRST if corrects else ALONE)
+    terms = _terms(newton, u, direction)
+    if not corrects:
+        return Response(u, terms)
+    residual = terms.steady + 1j * omega * terms.stored
+    real, imaginary = (
+        _lagged(newton, newton.solve_linear(-part, rough=True), CORRECTION)
+        for part in (residual.real, residual.imag)
+    )
+    more = real + 1j * imaginary
+    return Response(u + more, Terms(*map(np.add, terms, _terms(newton, more, {}))))
+
+
+def _terms(newton: Newton, u: np.ndarray, direction: Position) -> Terms:
+    parts = newton.system.terms_change(u.real, direction), newton.system.terms_change(u.imag, {})
+    return Terms(*(real + 1j * imaginary for real, imaginary in zip(*parts, strict=True)))
+
+
+def _lagged(newton: Newton, first: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return u, given `first` = J⁻¹ b."""
+    system, layout = newton.system, newton.system.layout
 
     def G(u: np.ndarray) -> np.ndarray:
-        return newton.solve_linear(omega * newton.system.stored_change(u))
+        stored = system.values["rate"] * system.terms_change(u, {}).stored
+        return newton.solve_linear(stored, rough=tolerance > ALONE)
 
-    newton.system.set_parameters({"rate": omega})
-    tangent = newton.tangent(direction)
     # Solving for u - J⁻¹b keeps the digits of a small imaginary part.
-    lag = G(tangent)
+    lag = G(first)
     if not (size := layout.dot(lag, lag) ** 0.5):
-        return tangent + 0j
+        return first + 0j
     basis, projected = (lag / size)[None], np.zeros((MOST_VECTORS + 1, MOST_VECTORS))
+    # The projected residual is 1/|left|, where `left` is orthogonal to the columns so far.
+    left = np.ones(1, complex)
     for count in range(1, MOST_VECTORS + 1):
         vector, column = G(basis[-1]), projected[: count + 1, count - 1]
         for _ in range(2):
             column[:-1] += (parts := layout.sum(basis @ vector))
             vector -= parts @ basis
         column[-1] = layout.dot(vector, vector) ** 0.5
-        matrix = np.eye(count + 1, count) - (1 - 1j) * projected[: count + 1, :count]
-        wanted = np.eye(count + 1)[0]
-        weights = np.linalg.lstsq(matrix, wanted)[0]
-        if np.linalg.norm(matrix @ weights - wanted) < TOLERANCE:
-            weights *= (1 - 1j) * size
-            return tangent + weights.real @ basis + 1j * (weights.imag @ basis)
+        miss = left[-1] / (1 - 1j) - left @ column[:-1]
+        left = np.append(left, miss / max(column[-1], 1e-100))
+        if np.linalg.norm(left) * tolerance > 1:
+            matrix = np.eye(count + 1, count) - (1 - 1j) * projected[: count + 1, :count]
+            weights = np.linalg.lstsq(matrix, np.eye(count + 1)[0])[0] * (1 - 1j) * size
+            return first + weights.real @ basis + 1j * (weights.imag @ basis)
         basis = np.vstack([basis, vector / column[-1]])
     raise StepFailed("the harmonic response did not converge")

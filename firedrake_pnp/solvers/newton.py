@@ -48,8 +48,6 @@ class Newton:
     ) -> None:
         self.system, self.effort, self.objection = system, effort or Effort(), objection
         self._given, self._unchecked = options, dict(options)
-        # An update as small as this is rounding, whatever the tolerance.
-        self.noise = 0.0
         self._x, self._b = system.layout.vector(), system.layout.vector()
         with self._counted():
             system.is_flat = system.is_flat or is_one_band(system.weak_form, options)
@@ -148,7 +146,7 @@ class Newton:
         return self.system.x
 
     def restore(self, state: np.ndarray) -> None:
-        self.system.set_state(self.system.admissible(state))
+        self.system.restore(state)
 
     def solve(self) -> int:
         with self._counted():
@@ -157,7 +155,7 @@ class Newton:
             if not self._is_split:
                 self._split()
             guess = self.system.x
-            self._x.array_w[:], self._test.noise = guess, self.noise
+            self._x.array_w[:] = guess
             self.snes.solve(None, self._x)
             is_confirmed = self._confirm()
             if self.snes.getConvergedReason() > 0 and not is_confirmed:
@@ -219,9 +217,8 @@ class Newton:
         given = {name: rate for name, rate in direction.items() if name not in self.system.unknowns}
         return self.solve_linear(b, rough) + self.system.boundary_change(given)
 
-    def rough_update(self) -> np.ndarray:
+    def rough_update(self, residual: np.ndarray) -> np.ndarray:
         """With the last Jacobian. Where that is factored, the factors alone give it."""
-        residual = self.system.residual()
         self.effort.newton_iterations += 1
         if not np.isfinite(self.system.layout.norm(residual)):
             raise StepFailed("the residual overflowed")
@@ -322,7 +319,6 @@ class _UpdateTest:
 
     def __init__(self) -> None:
         self.verdict, self.first_residual, self.first_update = Reason.ITERATING, 0.0, np.inf
-        self.noise = 0.0
 
     def __call__(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
         self.verdict = self._judge(snes, iteration, norms[2])
@@ -343,7 +339,7 @@ class _UpdateTest:
             return Reason.CONVERGED_FNORM_ABS
         if iteration > 0:
             update = snes.getSolutionUpdate().norm(PETSc.NormType.INFINITY)
-            if update <= max(stol, self.noise):
+            if update <= stol:
                 return Reason.CONVERGED_SNORM_RELATIVE
             if not update < max(10 * self.first_update, 10):
                 return Reason.DIVERGED_DTOL

@@ -199,7 +199,8 @@ def _from_end_to_end(graph: csr_matrix) -> np.ndarray:
 class Banded(Context):
     """LU with pivoting for the narrow matrices of 1D, where MUMPS spends its time on bookkeeping.
 
-    Every rank factors the whole matrix, whose pattern must stay as it is.
+    Every rank factors the whole matrix, whose pattern must stay as it is. Rows that have only their
+    diagonal are left out of the band.
     """
 
     order: np.ndarray | None = None
@@ -208,15 +209,16 @@ class Banded(Context):
         matrix, self.comm = pc.getOperators()[1], pc.comm.tompi4py()
         starts, columns, values = matrix.getValuesCSR()
         if self.order is None:
-            self.own = slice(*matrix.getOwnershipRange())
-            self._arrange(self._whole(np.diff(starts)), self._whole(columns))
+            self.own, self.counts = slice(*matrix.getOwnershipRange()), np.diff(starts)
+            self._arrange(self._whole(self.counts), self._whole(columns))
         with np.errstate(all="ignore"):
             # Pivots are chosen by size, and the rows differ by many orders of magnitude.
-            scales = 1 / np.maximum.reduceat(abs(values), starts[:-1])
-            values, self.scales = values * np.repeat(scales, np.diff(starts)), scales
+            self.scales = 1 / np.maximum.reduceat(abs(values), starts[:-1])
+            values *= np.repeat(self.scales, self.counts)
         self.band.fill(0.0)
-        self.band.reshape(-1)[self.places] = self._whole(values)
-        self.factors, self.pivots, _ = dgbtrf(self.band.T, *self.widths, overwrite_ab=True)
+        self.band[self.places] = self._whole(values)
+        band = self.band[:-1].reshape(-1, 2 * self.widths[0] + self.widths[1] + 1)
+        self.factors, self.pivots, _ = dgbtrf(band.T, *self.widths, overwrite_ab=True)
 
     def _whole(self, own: np.ndarray) -> np.ndarray:
         return own if self.comm.size == 1 else np.concatenate(self.comm.allgather(own))
@@ -224,16 +226,22 @@ class Banded(Context):
     def _arrange(self, counts: np.ndarray, columns: np.ndarray) -> None:
         rows = np.repeat(np.arange(len(counts)), counts)
         pattern = csr_matrix((np.ones(len(rows)), (rows, columns)))
-        self.order = _from_end_to_end(pattern + pattern.T)
-        self.ranks = np.argsort(self.order)
-        i, j = self.ranks[rows], self.ranks[columns]
+        pattern += pattern.T
+        is_coupled = np.diff(pattern.indptr) > 1
+        order = _from_end_to_end(pattern)
+        self.order, ranks = order[is_coupled[order]], np.zeros(len(counts), int)
+        ranks[self.order] = np.arange(len(self.order))
+        i, j = ranks[rows], ranks[columns]
         below, above = self.widths = int((i - j).max()), int((j - i).max())
-        self.band = np.empty((len(counts), 2 * below + above + 1))
-        self.places = j * self.band.shape[1] + below + above + i - j
+        height = 2 * below + above + 1
+        # The last place takes the entries that are left out.
+        self.band = np.empty(len(self.order) * height + 1)
+        self.places = np.where(is_coupled[rows], j * height + below + above + i - j, -1)
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        b = self._whole(self.scales * x.array_r)[self.order]
-        y.array_w[:] = dgbtrs(self.factors, *self.widths, b, self.pivots)[0][self.ranks[self.own]]
+        b = self._whole(self.scales * x.array_r)
+        b[self.order] = dgbtrs(self.factors, *self.widths, b[self.order], self.pivots)[0]
+        y.array_w[:] = b[self.own]
 
 
 class LinearCoarsening(Context):

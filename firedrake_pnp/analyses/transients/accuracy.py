@@ -1,0 +1,119 @@
+"""Which errors the time steps control, and below what sizes those are only rounding."""
+
+import numpy as np
+
+from ...description.cell import APPLIED_FIELD
+from ...formulations.dynamic import Dynamic
+from ...solvers.continuation import Position
+from ...solvers.time.control import Control
+from ..branch import Branch
+from ..motion import Motion
+from .readings import Readings
+
+# In kT/e, the least that the error of a potential is relative to.
+LEAST_POTENTIAL = 1e-5
+# The error of a linear ion is relative to at least this share of its typical concentration.
+LEAST_FACTOR = 0.1
+# What rounding does to a number, with what a formula of high order makes of that.
+ROUNDING = 1e-13
+
+
+def debye_time(branch: Branch) -> float:
+    """Return the dimensionless time in which the bulk screens a charge."""
+    return branch.typical_capacitance**-2 / 4
+
+
+def field_groups(branch: Branch) -> list[np.ndarray]:
+    """Return the indices of the potentials, of the linear ions, and with inertia the velocity's."""
+    formulation, layout = branch.formulation, branch.system.layout
+    assert isinstance(formulation, Dynamic)
+    indices = {name: np.arange(part.start, part.stop) for name, part in layout.slices.items()}
+    linear = formulation.mixture.linear
+    mu = indices["mu"].reshape(-1, len(linear))
+    groups = [np.append(indices["phi"], mu[:, ~linear]), mu[:, linear].ravel()]
+    return [*groups, indices["velocity"]] if formulation.inertia else groups
+
+
+class Currents:
+    """The sums of readings whose errors count. `columns` names those that results.csv has.
+
+    The first `controlled` of them choose the steps. A lone reservoir's follow from the others.
+    """
+
+    def __init__(self, motion: Motion, readings: Readings) -> None:
+        self.motion, self.readings, cell = motion, readings, motion.cell
+        self.columns: dict[str, tuple[int, str]] = {}
+        self._rows: list[np.ndarray] = []
+        self._noises: list[np.ndarray] = []
+        for name in cell.boundaries:
+            if name not in cell.reservoirs or len(cell.reservoirs) > 1:
+                self._add_currents(name)
+        for name, reservoir in cell.openings.items():
+            for place in readings.fluxes[name] if reservoir.concentrations else ():
+                self._add(readings.unit(place), self._flux_noise(name))
+        self.controlled = len(self._rows)
+        if len(cell.reservoirs) == 1:
+            self._add_currents(cell.reservoirs[0])
+        self.weights = np.reshape(self._rows, (len(self._rows), readings.size))
+        self._noise = ROUNDING * np.reshape(self._noises, (-1, 3))
+
+    def _add(self, row: np.ndarray, noise: np.ndarray) -> int:
+        self._rows.append(row)
+        self._noises.append(noise)
+        return len(self._rows) - 1
+
+    def _add_currents(self, name: str) -> None:
+        readings = self.readings
+        ions = self._flux_noise(name) if name in readings.fluxes else np.zeros(3)
+        if name in readings.currents:
+            index = self._add(readings.unit(readings.currents[name]), self._total_noise(name, ions))
+            self.columns[f"{name}_current_A_m2"] = index, name
+        if name in readings.fluxes:
+            index = self._add(readings.faradaic(name), ions)
+            self.columns[f"{name}_faradaic_current_A_m2"] = index, name
+
+    def _flux_noise(self, name: str) -> np.ndarray:
+        """Return the sizes that rounding acts on, which go with 1, √rate and the rate.
+
+        At an electrode that is what diffuses in a step. At a reservoir it is what the next cell
+        conducts and stores.
+        """
+        branch = self.motion.current
+        formulation, area = branch.formulation, branch.surfaces.areas[name]
+        if name in branch.cell.exchanges:
+            return area * self.motion.supply(name) * np.array([1 / formulation.extent, 1, 0])
+        system, fixed = branch.system, formulation.reservoirs.fixed[name]
+        is_ion = fixed.entries % formulation.mixture.size < formulation.mixture.size - 1
+        stored = system.terms().stored[system.layout.slices["mu"]][fixed.entries[is_ion]]
+        density = formulation.mixture.shares[:-1].sum()
+        amount = float(system.layout.sum(abs(stored).sum()))
+        depth = amount / (density * area) or formulation.extent
+        return np.array([density * area / depth, 0, 0.1 * amount])
+
+    def _total_noise(self, name: str, ions: np.ndarray) -> np.ndarray:
+        """The field's charge takes the place of the ions' amounts, and is far smaller."""
+        branch = self.motion.current
+        charge = branch.surfaces.areas[name] * branch.typical_capacitance
+        return np.array([*ions[:2], charge / branch.formulation.scales.coupling])
+
+    def noise(self, x: np.ndarray, rate: float) -> np.ndarray:
+        """Return what rounding does to each current, at a state and a dimensionless `rate`."""
+        layout = self.readings.system.layout
+        voltage = max(layout.norm(x[layout.slices["phi"]]), 1.0)
+        return self._noise @ [voltage, rate**0.5, voltage * rate]
+
+
+def step_control(currents: Currents, tolerance: float, start: Position) -> Control:
+    """Return the control of a transient whose parameters at t = 0 are `start`."""
+    branch, count = currents.motion.current, currents.controlled
+    groups, floors, scales = (
+        field_groups(branch),
+        [LEAST_POTENTIAL, LEAST_FACTOR],
+        branch.formulation.scales,
+    )
+    if len(groups) > len(floors):
+        applied = max(abs(start[each.variable]) for each in APPLIED_FIELD)
+        # The slip along a wall at kT/e.
+        slip = (applied or 0.01 * branch.typical_capacitance) / (scales.coupling * scales.viscosity)
+        floors.append(0.01 * slip)
+    return Control(tolerance, groups, floors, currents.weights, count, currents.noise)

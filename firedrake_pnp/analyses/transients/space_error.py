@@ -1,0 +1,118 @@
+"""The error that the mesh leaves in a transient, from the same steps at a higher degree."""
+
+import numpy as np
+
+from ...solvers.continuation import StepFailed
+from ...solvers.time.control import ErrorNorm
+from ...solvers.time.corrector import Corrector, Measure
+from ...solvers.time.followers import Follower, Source
+from ...solvers.time.formulas import Step
+from ...solvers.time.integrator import Integrator
+from ...solvers.time.trajectory import Trajectory
+from ..adaptive import Estimate
+from ..estimate import named, surface_errors
+from ..motion import Motion
+from ..twin import DIFFUSION, FIELD, VISCOSITY
+from .accuracy import debye_time, field_groups
+from .readings import Readings
+
+# So many earlier states show where the error arose.
+SNAPSHOTS = 8
+
+
+class Enriched(Follower):
+    """The transient at a higher degree. It starts from the leader's difference to it, which is
+    small and smooth, so one update with old factors nearly always solves a step.
+
+    `passed` has the integral over time of the magnitude of each reading.
+    """
+
+    accuracy = 0.1
+
+    def __init__(self, motion: Motion, leader: Trajectory) -> None:
+        self.motion, self.twin, rich = motion, motion.twin, motion.twin.rich
+        self.readings, self.groups = Readings(rich), field_groups(rich)
+        trajectory = Trajectory(rich.system, self.readings, leader.drive, leader.time_unit)
+        super().__init__(trajectory, Corrector(rich.newton))
+        self.negligible *= min(motion.tolerance / 1e-4, 1.0)
+        self.passed = np.zeros(self.readings.size)
+        self.has_failed = False
+        self._snapshots: list[tuple[np.ndarray, np.ndarray]] = []
+        self._steps, self._stride = 0, 1
+
+    def embedded(self, x: np.ndarray) -> np.ndarray:
+        return self.twin.embedded(x)
+
+    def correct(self, measure: Measure) -> None:
+        """A mesh on which the two degrees are far apart is too coarse, and the estimate says so."""
+        system, guess = self.trajectory.system, self.trajectory.system.x
+        try:
+            self.corrector.solve(measure)
+        except StepFailed:
+            system.restore(guess)
+            self.has_failed = True
+
+    def follow(self, step: Step, leader: Trajectory, norm: ErrorNorm, source: Source) -> None:
+        if self.has_failed:
+            self.trajectory.pose(step, self.embedded(leader.levels.x[0]))
+            self.trajectory.append(self.trajectory.present())
+            return
+        super().follow(step, leader, norm, source)
+        self.passed = self.passed + step.length * abs(leader.levels.readings[0])
+        self._steps += 1
+        if self._steps % self._stride == 0 or self.has_failed:
+            self._snapshots.append((self.trajectory.levels.x[0].copy(), leader.levels.x[0].copy()))
+        if len(self._snapshots) > SNAPSHOTS:
+            self._snapshots, self._stride = self._snapshots[::2], 2 * self._stride
+
+    def forget_snapshots(self) -> None:
+        """Start a new stretch of time, such as that from one row to the next."""
+        self._snapshots, self._steps, self._stride = [], 0, 1
+
+    def estimate(
+        self,
+        integrator: Integrator,
+        ours: np.ndarray,
+        better: np.ndarray,
+        typical_time: float | None,
+    ) -> Estimate:
+        """Compare two sets of readings, and the states that the two systems are in.
+
+        A current that has died away counts against its mean so far. With a `typical_time` in s,
+        one that has not yet set in counts against what diffuses in that.
+        """
+        motion, readings, primal = self.motion, self.readings, self.motion.current
+        unit, cell = self.trajectory.time_unit, primal.cell
+        time = max(integrator.clock.time, debye_time(primal) * unit * 1e-3)
+        sizes, gaps = np.maximum(abs(better), self.passed / time), abs(ours - better)
+        least = 0.0
+        if typical_time:
+            supplies = [motion.supply(k) * primal.surfaces.areas[k] for k in cell.exchanges]
+            least = 0.3 * min(supplies, default=0.0) * (unit / typical_time) ** 0.5
+        typical = {
+            name: max(sizes[places].sum(), least, motion.least_current(name))
+            for name, places in readings.fluxes.items()
+        }
+        misses = [0.0, *map(motion.potential_error, cell.currents)]
+        for name, place in readings.currents.items():
+            charge = 1e-5 * primal.typical_capacitance * primal.surfaces.areas[name]
+            floor = charge / primal.formulation.scales.coupling * unit / time
+            miss = max(gaps[place], gaps[readings.fluxes.get(name, [])].max(initial=0.0))
+            misses.append(float(miss / max(sizes[place], typical.get(name, 0.0), floor)))
+        errors = named(surface_errors(primal, self.twin.rich, None)[0], None)
+        errors |= {"current": max(misses), "flow": motion.flow_error(typical)}
+        errors = dict.fromkeys(errors, 1.0) if self.has_failed else self.twin.weighed(errors)
+        # What the correctors leave is no fault of the mesh.
+        floor = 10 * integrator.corrected * integrator.tolerance
+        return Estimate(errors, lambda: self._indicators(errors), floor, self.twin.distance)
+
+    def _indicators(self, errors: dict[str, float]) -> np.ndarray:
+        twin, system = self.twin, self.trajectory.system
+        present, cells = system.x, twin.energies(twin.difference())
+        earlier = np.zeros_like(cells[DIFFUSION])
+        for own, theirs in self._snapshots[len(self._snapshots) // 2 :]:
+            system.set_state(own)
+            earlier += twin.shares(twin.energies(own - twin.embedded(theirs))[DIFFUSION])
+        system.set_state(present)
+        shares = twin.shares(cells[DIFFUSION]) + twin.shares(cells[FIELD]) + twin.shares(earlier)
+        return max(errors.values()) * shares + errors["flow"] * twin.shares(cells[VISCOSITY])

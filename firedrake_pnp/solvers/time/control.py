@@ -1,0 +1,140 @@
+"""What the error of a time step is relative to."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .formulas import Step, interpolation
+from .trajectory import Level, Trajectory
+
+# A current has died away once it is below this share of its mean since the last corner.
+DEAD = 1e-5
+# Errors die away too, so they may be larger before this share of the time to the next row.
+NEAR = 1.0
+# A field's may be larger by at most this factor, since what has reacted by then can last.
+MOST_RELAXED = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """The errors of some `groups` of the unknowns count, and those of some `currents`.
+
+    A group lists this rank's indices. Its error is relative to how far it has moved, or to its
+    floor if that is more. Each current is a row of weights for the readings, and its error is
+    relative to itself. Only the first so many are `controlled`. `noise` gives what rounding does to
+    the currents, at a state and a rate.
+    """
+
+    tolerance: float
+    groups: Sequence[np.ndarray]
+    floors: Sequence[float]
+    currents: np.ndarray
+    controlled: int
+    noise: Callable[[np.ndarray, float], np.ndarray]
+
+
+@dataclass
+class Extents:
+    """How much has happened, which scales the errors.
+
+    Each group has `travelled` so far, and `reached` so large a value. Each current has `passed` so
+    much since the last corner, and its error need not be relative to less than its `peak`.
+    """
+
+    travelled: list[float] = field(default_factory=list)
+    reached: list[float] = field(default_factory=list)
+    passed: list[float] = field(default_factory=list)
+    peak: list[float] = field(default_factory=list)
+
+
+class ErrorNorm:
+    """Measures errors in units of the tolerance, with scales that `prepare` sets for each step."""
+
+    def __init__(self, control: Control, trajectory: Trajectory, extents: Extents) -> None:
+        self.control, self.trajectory, self.extents = control, trajectory, extents
+        self._comm, self._floors = trajectory.system.layout.comm, control.floors
+        if not extents.travelled:
+            extents.travelled = extents.reached = [0.0] * len(control.groups)
+            extents.passed = extents.peak = [0.0] * len(control.currents)
+
+    def _sizes(self, x: np.ndarray, groups: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """Return the largest magnitude in each group, along the last axis."""
+        magnitudes, groups = abs(x), groups or self.control.groups
+        own = np.array([magnitudes[..., group].max(axis=-1, initial=0.0) for group in groups]).T
+        return own if self._comm.size == 1 else np.max(self._comm.allgather(own), axis=0)
+
+    def least_currents(self, elapsed: float, wait: float, rate: float) -> np.ndarray:
+        """Return what the errors of smaller currents are relative to.
+
+        It is `elapsed` seconds since the last corner, and the next row is `wait` seconds after it.
+        A current that decays at a steady rate is then dead by that row.
+        """
+        trajectory, control = self.trajectory, self.control
+        dying = np.array(self.extents.passed) / elapsed * DEAD ** (elapsed / wait)
+        noise = control.noise(trajectory.levels.x[0], rate * trajectory.time_unit)
+        return np.maximum(dying, noise / control.tolerance)
+
+    def recent_currents(self, count: int) -> np.ndarray:
+        """Return the largest magnitude of each current at so many of the last levels."""
+        return abs(self.trajectory.levels.readings[:count] @ self.control.currents.T).max(axis=0)
+
+    def prepare(self, step: Step, guess: np.ndarray, wait: float) -> None:
+        levels, extents, tolerance = self.trajectory.levels, self.extents, self.control.tolerance
+        relaxed = max(NEAR * wait / step.times[0], 1.0)
+        change, size = self._sizes(np.array([guess - levels.x[0], guess]))
+        moved = np.minimum(extents.travelled + change, np.maximum(extents.reached, size))
+        self._fields = tolerance * min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
+        # The levels before keep the scale up while a current changes its sign.
+        recent = np.maximum(self.recent_currents(len(step.memory)), extents.peak)
+        self._scales = np.maximum(recent, self.least_currents(step.times[0], wait, step.rate))
+        self._current_tolerance = np.full(len(recent), tolerance * relaxed)
+        self._current_tolerance[self.control.controlled :] = np.inf
+
+    def of_fields(self, dx: np.ndarray, groups: Sequence[np.ndarray] = ()) -> float:
+        """Return the size of a change in the state, or in one whose space has other `groups`."""
+        return float((self._sizes(dx, groups) / self._fields).max())
+
+    def of_currents(self, changes: np.ndarray, readings: np.ndarray) -> float:
+        """Return the size of `changes` in the `readings`."""
+        return float(
+            (abs(self.control.currents @ changes) / self._currents(readings)).max(initial=0)
+        )
+
+    def _currents(self, readings: np.ndarray) -> np.ndarray:
+        present = abs(self.control.currents @ readings)
+        return self._current_tolerance * np.maximum(self._scales, present)
+
+    def of_step(self, step: Step, new: Level, orders: list[int]) -> dict[int, float]:
+        """Return the error that the step would have at each of some orders.
+
+        That of a value is a share of the miss of its prediction. A current that is the derivative
+        of an amount has the formula's own error too, however accurate the amount is.
+        """
+        levels, (end, *before) = self.trajectory.levels, step.times
+        count = max(orders) + 1
+        weights = np.zeros((len(orders), count))
+        for row, order in zip(weights, orders, strict=True):
+            row[: order + 1] = interpolation(before[: order + 1], end) / (end - before[order])
+        x, direct, amounts = (
+            weights @ (now - past[:count])
+            for now, past in [
+                (new.x, levels.x),
+                (new.direct, levels.direct),
+                (new.amounts, levels.amounts),
+            ]
+        )
+        fields = (step.length * self._sizes(x) / self._fields).max(axis=1)
+        currents = step.length * abs(direct @ self.control.currents.T)
+        currents += self.trajectory.time_unit * abs(amounts @ self.control.currents.T)
+        currents = (currents / self._currents(new.readings)).max(axis=1, initial=0.0)
+        return dict(zip(orders, np.maximum(fields, currents).tolist(), strict=True))
+
+    def record(self, length: float) -> None:
+        """Add the step that has just been taken. A `length` of zero leaves out its currents."""
+        extents, levels = self.extents, self.trajectory.levels
+        change, size = self._sizes(np.array([levels.x[0] - levels.x[1], levels.x[0]]))
+        extents.travelled = (extents.travelled + change).tolist()
+        extents.reached = np.maximum(extents.reached, size).tolist()
+        charges = length * abs(self.control.currents @ levels.readings[0])
+        extents.passed = (extents.passed + charges).tolist()

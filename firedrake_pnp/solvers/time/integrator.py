@@ -1,0 +1,255 @@
+"""The choice of each step's length and order, and the restarts at corners and jumps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..continuation import Continuation, Stalled, StepFailed
+from ..newton import Newton
+from .control import Control, ErrorNorm, Extents
+from .corrector import Corrector
+from .followers import Follower
+from .formulas import HIGHEST_ORDER, Step, interpolation
+from .schedule import SAME, Schedule
+from .trajectory import LEVELS, Level, Trajectory
+
+# The shares of the tolerance that a step aims at, and that its corrector may leave.
+AIM, CORRECTED = 0.2, 0.02
+# By order, the most by which a step may be longer than the last, for the formulas to stay stable.
+MOST_GROWTH = {1: 8.0, 2: 2.5, 3: 1.8, 4: 1.5, 5: 1.3}
+# The first steps are not judged. Relative to the wait for the next row, they leave an error of
+# about their length after a jump, and of its square after a corner. This is its share of the
+# tolerance.
+UNJUDGED = 0.02
+MOST_FAILURES = 40
+
+Callback = Callable[[], None]
+# A function of the readings, which changes its sign at an event.
+Event = Callable[[np.ndarray], float]
+
+
+@dataclass
+class Clock:
+    """All that a restart needs beside the levels.
+
+    `times` are those of the levels, in s from the last `corner`, which keeps the digits of short
+    steps. The next step has the length `step` and the `order`, and the last had `last_order`.
+    """
+
+    corner: float = 0.0
+    times: list[float] = field(default_factory=lambda: [0.0])
+    step: float = 0.0
+    order: int = 1
+    last_order: int = 1
+    steps_at_order: int = 0
+    last_error: float = 0.0
+    largest_error: float = 0.0
+    is_at_corner: bool = True
+
+    @property
+    def time(self) -> float:
+        return self.corner + self.times[0]
+
+
+class Integrator:
+    """It takes a `trajectory` through time, and each of its `followers` along the same steps."""
+
+    def __init__(
+        self,
+        newton: Newton,
+        trajectory: Trajectory,
+        control: Control,
+        schedule: Schedule,
+        clock: Clock,
+        extents: Extents,
+    ) -> None:
+        self.trajectory, self.system, self.schedule = trajectory, trajectory.system, schedule
+        self.clock, self.tolerance = clock, control.tolerance
+        self.norm = ErrorNorm(control, trajectory, extents)
+        self.corrector = Corrector(newton)
+        self.followers: list[Follower] = []
+        self.corrected, self._failures = CORRECTED, 0
+
+    def tighten_corrector(self, tolerance: float) -> None:
+        """Solve each step well enough to see an error of this size, as far as rounding allows."""
+        self.corrected = CORRECTED * min(max(tolerance / self.tolerance, 0.01), 1.0)
+
+    def advance(
+        self, row: float, after_step: Callback = lambda: None, event: Event | None = None
+    ) -> float:
+        """Step until the time `row` lies within the last step, and return it.
+
+        If an `event` comes first, return its time, which then lies within the last step.
+        """
+        clock = self.clock
+        while clock.time < row * (1 - 5 * SAME):
+            is_taken = self._restart(row) if clock.is_at_corner else self._attempt(row)
+            if is_taken and event and (time := self._time_of(event)) is not None and time <= row:
+                return time
+            if clock.time < row * (1 - 5 * SAME):
+                after_step()
+        return row
+
+    def weights(self, time: float, more: int = 0) -> np.ndarray:
+        """Return the levels' weights at a time within the last step, to `more` orders than it."""
+        clock = self.clock
+        return interpolation(clock.times[: clock.last_order + 1 + more], time - clock.corner)
+
+    @property
+    def trajectories(self) -> list[Trajectory]:
+        return [self.trajectory, *(follower.trajectory for follower in self.followers)]
+
+    def recent_currents(self) -> np.ndarray:
+        """Return the largest magnitude of each current at the levels of the last step."""
+        return self.norm.recent_currents(self.clock.last_order + 1)
+
+    def least_currents(self, time: float) -> np.ndarray:
+        """Return the sizes below which currents have died away or are rounding, at a row."""
+        times = self.clock.times
+        length, elapsed = times[0] - sum(times[1:2]), max(time - self.clock.corner, times[0] / 8)
+        return self.norm.least_currents(elapsed, elapsed, 2 / length)
+
+    def _time_of(self, event: Event) -> float | None:
+        clock, trajectory = self.clock, self.trajectory
+        if len(clock.times) < 3:
+            return None
+
+        def value(time: float) -> float:
+            return event(trajectory.readings(self.weights(time)))
+
+        start, stop = clock.corner + clock.times[1], clock.time
+        if value(start) == 0 or value(start) * value(stop) > 0:
+            return None
+        return brentq(value, start, stop, xtol=1e-12 * (stop - start), rtol=1e-15)
+
+    def _restart(self, row: float) -> bool:
+        """Take the first step after a corner, at which the levels before it stop being of use."""
+        clock, schedule = self.clock, self.schedule
+        corner = schedule.just_after(clock.time)
+        wait, jumps = schedule.wait(corner, row), schedule.jumps_at(clock.time) or not clock.step
+        shortest = max(UNJUDGED * self.tolerance * wait, 1e-13 * corner)
+        if not jumps:
+            length = (UNJUDGED * self.tolerance) ** 0.5 * min(wait, 10 * clock.step)
+            try:
+                return self.first_step(corner, max(length, shortest), wait, jumps=False)
+            except StepFailed:
+                pass
+        return self.first_step(corner, shortest, wait, jumps=True)
+
+    def first_step(self, corner: float, length: float, wait: float, jumps: bool) -> bool:
+        """Take a step of the first order. Where the drive `jumps`, follow it by continuation."""
+        clock, trajectory = self.clock, self.trajectory
+        step = Step.of(max(corner + length, corner * (1 + 1e-13)), [length, 0.0], order=1)
+        guess = trajectory.levels.x[0]
+        if jumps:
+            before = self.schedule.before_jump(clock.time) | {
+                "rate": step.rate * trajectory.time_unit
+            }
+            trajectory.pose(step, guess)
+            path = Continuation(self.corrector.newton, self.system.values | before)
+            self.system.restore(guess)
+            path.advance(trajectory.drive(step.time))
+            guess = self.system.x
+        self._accept(step, self._solved(step, guess, wait), is_first=True)
+        for each in self.trajectories:
+            each.keep_latest()
+        clock.corner, clock.times, clock.step, clock.is_at_corner = corner, [length], length, False
+        clock.order = clock.last_order = 1
+        self.norm.extents.passed = [0.0] * len(self.norm.extents.passed)
+        return True
+
+    def _attempt(self, row: float) -> bool:
+        """Try a step, and say whether it was taken."""
+        clock, now = self.clock, self.clock.times[0]
+        stop, is_corner = self.schedule.next_stop(clock.time, row, clock.time + 1.1 * clock.step)
+        left = (stop - clock.corner) - now
+        if is_corner and left <= SAME * stop:
+            clock.is_at_corner = True
+            return False
+        lands = left <= 1.1 * clock.step
+        length = left if lands else min(clock.step, left / 2)
+        end = stop if lands else clock.corner + now + length
+        step = Step.of(end, [now + length, *clock.times], clock.order)
+        wait = self.schedule.wait(clock.corner, row)
+        try:
+            if not step.length > 0:
+                raise Stalled("the time step fell to rounding")
+            new = self._solved(step, step.predicted(self.trajectory.levels.x), wait)
+        except StepFailed as failure:
+            return self._reject(length / 4, max(clock.order - 1, 1), str(failure))
+        errors = self._errors(step, new)
+        error = errors.get(clock.order, 0.0)
+        order, growth = self._next_order(errors)
+        if not error <= 1:
+            shrunk = length * min(max(growth, 0.1), 0.7)
+            return self._reject(shrunk, min(order, clock.order), "the error stayed too large")
+        self._accept(step, new)
+        clock.times, clock.is_at_corner = step.times[:LEVELS], lands and is_corner
+        clock.steps_at_order = clock.steps_at_order + 1 if order == clock.order else 0
+        clock.last_order, clock.order = clock.order, order
+        clock.last_error = error * self.tolerance
+        clock.largest_error = max(clock.largest_error, clock.last_error)
+        clock.step = length * (min(growth, 1.0) if self._failures else growth)
+        self._failures = 0
+        return True
+
+    def _solved(self, step: Step, guess: np.ndarray, wait: float) -> Level:
+        trajectory, norm = self.trajectory, self.norm
+        norm.prepare(step, guess, wait)
+        trajectory.pose(step, guess)
+        level = trajectory.present()
+
+        def measure(dx: np.ndarray) -> float:
+            nonlocal level
+            before, level = level, trajectory.present()
+            currents = norm.of_currents(level.readings - before.readings, level.readings)
+            return max(norm.of_fields(dx), currents) / self.corrected
+
+        self.corrector.solve(measure)
+        return level if level.x is self.system.x else trajectory.present()
+
+    def _errors(self, step: Step, new: Level) -> dict[int, float]:
+        clock = self.clock
+        # A higher order is worth a look once the levels all come from this one.
+        may_rise = clock.steps_at_order >= clock.order - 1
+        highest = min(clock.order + may_rise, HIGHEST_ORDER, len(clock.times) - 1)
+        orders = list(range(max(clock.order - 1, 1), highest + 1))
+        return self.norm.of_step(step, new, orders) if orders else {}
+
+    def _next_order(self, errors: dict[int, float]) -> tuple[int, float]:
+        """Return the order that allows the longest step, and that step over the last."""
+        if not errors:
+            return 1, 1.0
+        growths = {
+            order: min((AIM / max(error, 1e-12)) ** (1 / (order + 1)), MOST_GROWTH[order])
+            for order, error in errors.items()
+        }
+        best = max(
+            growths, key=lambda order: growths[order] * (1 + 0.05 * (order == self.clock.order))
+        )
+        return best, growths[best]
+
+    def _reject(self, length: float, order: int, cause: str) -> bool:
+        clock = self.clock
+        clock.step, clock.order, clock.steps_at_order = length, order, 0
+        self._failures += 1
+        self.trajectory.show(clock.time, np.ones(1))
+        if self._failures > MOST_FAILURES or length < 1e-14 * clock.times[0]:
+            raise Stalled(f"{cause}, even at the smallest time step")
+        return False
+
+    def _accept(self, step: Step, new: Level, is_first: bool = False) -> None:
+        """Append the new level to all trajectories, or if one of them fails, to none."""
+        before = [each.levels for each in self.trajectories]
+        try:
+            self.trajectory.append(new)
+            sources = [follower.source(step, self.trajectory) for follower in self.followers]
+            for follower, source in zip(self.followers, sources, strict=True):
+                follower.follow(step, self.trajectory, self.norm, source)
+        except BaseException:
+            for each, levels in zip(self.trajectories, before, strict=True):
+                each.levels = levels
+            raise
+        self.norm.record(0.0 if is_first else step.length)
