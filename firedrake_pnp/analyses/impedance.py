@@ -1,7 +1,7 @@
 """Impedance, from the dynamics linearised about an equilibrium or a steady state."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..description.case import Case
 from ..description.cell import Cell
 from ..description.impedance import COLUMNS, Impedance
 from ..formulations.dynamic import Dynamic
+from ..solvers.continuation import Position
 from ..solvers.harmonic import harmonic_response
 from ..solvers.newton import Effort
 from .adaptive import SAFETY, Callback, Estimate
@@ -24,25 +25,27 @@ from .twin import DIFFUSION, FIELD
 
 
 def response(branch: Branch, name: str, rate: float) -> tuple[complex, np.ndarray]:
-    """The dimensionless impedance of a boundary, and the state's complex amplitude."""
-    system, signal = branch.system, branch.direction(name)
+    """Return the dimensionless impedance of a boundary, and the state's complex amplitude."""
+    system, signal, formulation = branch.system, branch.direction(name), branch.formulation
+    area, fixed = branch.surfaces.areas[name], branch.surfaces.fixed.get(name)
     try:
-        u = harmonic_response(branch.newton, signal, rate)
-        charge = branch.change(name, u.real, signal) + 1j * branch.change(name, u.imag, {})
-        current, voltage = 1j * rate * charge / branch.formulation.scales.coupling, 1 + 0j
-        if branch.cell.conducts(name):
-            # The Jacobian is that of a time step, and has the storage with a real rate.
-            stored = system.stored_change(u.real) + 1j * system.stored_change(u.imag)
-            added = (1j - 1) * rate * stored
-            terminals = Terminals(branch)
-            real = terminals.slope(name, u.real, signal, added.real)
-            imaginary = terminals.slope(name, u.imag, {}, added.imag)
-            current += complex(real[0], imaginary[0]) / terminals.areas[name]
-            if terminals.is_controlled(name):
-                voltage = complex(real[1], imaginary[1])
+        u, terms = harmonic_response(branch.newton, signal, rate, formulation.grid.dimension == 1)
     finally:
         system.set_parameters({"rate": 0.0})
-    return voltage / current, u
+
+    def current_of(part: Callable[[np.ndarray], np.ndarray], direction: Position) -> complex:
+        """Return what the real or the imaginary part of the response adds to the current."""
+        dx, rows = part(u), part(terms.steady)
+        ions = system.change_of(f"{name}.current", dx, rows) if name in branch.cell.terminals else 0
+        if fixed and name in branch.cell.reservoirs:
+            own = np.sum(fixed.shares * part(terms.field_charge)[fixed.entries])
+            return ions + 1j * rate * float(system.layout.sum(own))
+        charge = system.reaction(fixed, rows) if fixed else area * branch.change(name, dx, direction)
+        return ions + 1j * rate * charge / formulation.scales.coupling
+
+    current = current_of(np.real, signal) + 1j * current_of(np.imag, {})
+    voltage = complex(*(system.controlled(p).get(f"{name}.potential", 0) for p in (u.real, u.imag)))
+    return (voltage if branch.is_controlled(name) else 1) * area / current, u
 
 
 class ImpedanceSolver(DynamicSolver):

@@ -43,7 +43,7 @@ class Terminals:
         system = self.system
         system.linearise()
         dx = self.branch.newton.correction(system.residual())
-        return system.free_residual() + system.residual_change(dx)
+        return system.free_residual() + system.tangent_residual(dx, {})
 
     def _flux(self, name: str, weights: np.ndarray) -> float:
         gauge = self.formulation.flux_gauge(name, weights)
@@ -78,23 +78,18 @@ class Terminals:
         """As the state moves along dx, for a unit rise in what is given on the terminal."""
         return self.system.controlled(dx).get(f"{name}.potential", 1.0)
 
-    def slope(
-        self, name: str, dx: np.ndarray, direction: Position, added: np.ndarray | None = None
-    ) -> tuple[float, float]:
-        """The changes in the ions' current and the potential along a solution of the linearised
-        equations for `direction`, whose rows have a term `added`. The potential's is as
-        `potential_change` has it.
+    def slope(self, name: str, dx: np.ndarray, direction: Position) -> tuple[float, float]:
+        """Return the changes in the ions' current and in the potential along a tangent.
+
+        The potential's is as `potential_change` has it.
         """
         system, gauge, rise = self.system, f"{name}.current", self.potential_change(name, dx)
-        added = np.zeros_like(dx) if added is None else added
         if not self._is_corrected:
-            return system.gauge_change(gauge, dx) + system.gauge(gauge, added), rise
-        residual = system.tangent_residual(dx, direction) + added
-        residual[system.layout.tail] = 0.0
+            return system.gauge_change(gauge, dx), rise
+        residual = system.tangent_residual(dx, direction)
         more = self.branch.newton.correction(residual)
         rise += system.controlled(more).get(f"{name}.potential", 0.0)
-        more += dx * (name in self.branch.cell.exchanges)  # The residual does not show a rate.
-        return system.gauge(gauge, residual) + system.gauge_change(gauge, more), rise
+        return system.change_of(gauge, dx, residual) + system.gauge_change(gauge, more), rise
 
     def conductance(self, name: str) -> float:
         """dI/dV, with what is given on the other boundaries held."""

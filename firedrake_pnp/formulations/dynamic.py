@@ -49,6 +49,10 @@ SEEPAGE = 1e-8
 AXIS = 1e-12
 # In Debye lengths, the slip with which a surface that mass crosses imposes the velocity.
 SLIP = 1e-10
+# What a row of a stiffness matrix adds up to, relative to its cell's conductance.
+ROUNDING = 3e-15
+# In Debye lengths, the size of a closed cell in which its amounts' rounding drives a current.
+LONG = 1e4
 
 
 class Dynamic(Full):
@@ -121,6 +125,8 @@ class Dynamic(Full):
             "mend": self.exchanges.neutralise if self.exchanges.splittings else None,
             "storage": self.storage(),
             "charge_balance": self._charge_balance(),
+            "leak_rate": ROUNDING / self.grid.finest() ** 2 if self.grid.dimension == 1 else 0.0,
+            "regular_above": 0.01 / self.extent**2,
         }
 
     def surface_fields(self) -> set[str]:
@@ -302,20 +308,27 @@ class Dynamic(Full):
     def _keeps(self) -> list[Expr]:
         """Whether each of the `_sums` is kept. If not, its multiplier is zero instead."""
         onsets = [self.parameters[each.onset.variable] for each in self.cell.exchanges.values()]
-        return [[1, 1 - gate(onsets[0]) if onsets else 1, 0][kind] for kind in self._sums[1]]
+        # A short time step conserves by itself, and without rounding the whole cell's charge.
+        is_long = self.extent > LONG * self.exchanges.screening
+        quick = fd.Constant(self.extent**-2 if is_long else 1e300)
+        keeps = ufl.conditional(self.parameters["rate"] > quick, 0, 1)
+        if not self._has_reactions:
+            return [keeps] * (self.mixture.size - 1)
+        by_kind = [keeps, keeps * (1 - gate(onsets[0])) if onsets else keeps, 0]
+        return [by_kind[kind] for kind in self._sums[1]]
 
     def kept_sums(self, amounts: list[Expr]) -> list[Expr]:
         if not self._has_reactions:
-            return super().kept_sums(amounts)
+            return [k * own for k, own in zip(self._keeps, super().kept_sums(amounts), strict=True)]
         return [
             keeps * weighted(constants(row / (abs(row) @ self.typical_amounts)), amounts)
             for row, keeps in zip(self._sums[0], self._keeps, strict=True)
         ]
 
     def other_conditions(self) -> list[Expr]:
-        if not self._has_reactions:
-            return super().other_conditions()
-        return [(keeps - 1) * c for keeps, c in zip(self._keeps, self.multipliers, strict=False)]
+        others = [0] * len(self._keeps) if self._has_reactions else super().other_conditions()
+        parts = zip(self._keeps, others, self.multipliers, strict=False)
+        return [keeps * other + (keeps - 1) * c for keeps, other, c in parts]
 
     def multiplier_terms(self, v: Expr) -> ufl.Form:
         """In proportion to each ion, or their rounding would swamp it where it is depleted."""

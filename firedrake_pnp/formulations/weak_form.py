@@ -1,5 +1,6 @@
 """What a formulation hands to the solvers."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -124,15 +125,16 @@ class WeakForm:
 
     A gauge is a sum of the equations' residuals at Dirichlet entries, weighted by its `shares`,
     or else a meter. Tangents are exact for the `lifted` parameters, which enter through Dirichlet
-    values, and good to nine digits for the `explicit` ones, which enter the equations in any way.
-    `derive` sets the constants that follow from the nonlinear parameters. `mend` improves a poor
+    values, and good to nine digits for the `explicit` ones, in which the equations of the
+    `surface_fields` may be nonlinear. `derive` sets the constants that follow from the nonlinear parameters. `mend` improves a poor
     iterate of Newton's method in place, given the flattened values of its fields.
 
     The equations are linear in all parameters but those of `nonlinear`.
 
     The rest helps the preconditioners. `slaved` maps a field that is a pointwise function of the
     first one to its change, given that one's. The last component of the field `gauge` is a
-    pressure, whose constant only a condition may fix.
+    pressure, whose constant only a condition may fix. At a `rate` that is `regular_above`, the
+    storage fixes all other constants. At the `leak_rate` it is no more than the matrix's rounding.
     """
 
     state: fd.Function
@@ -159,6 +161,8 @@ class WeakForm:
     storage: Mapping[str, Equation] = field(default_factory=dict)
     charge_balance: ChargeBalance | None = None
     surface_fields: Set[str] = frozenset()
+    leak_rate: float = 0.0
+    regular_above: float = math.inf
 
     def finish(self, form: ufl.Form) -> ufl.Form:
         """Take the derivatives in `form`, which shows whether it is empty or constant."""

@@ -14,8 +14,8 @@ from .flat_jacobian import FlatJacobian, is_flat
 from .layout import Layout
 from .residual import Residual, Terms
 
-# For central differences, whose error is then that of rounding.
-STEP = 1e-5
+# For central differences of the fourth order, whose error is then about that of rounding.
+STEP = 2.0**-8
 
 
 class AlgebraicSystem:
@@ -180,12 +180,14 @@ class AlgebraicSystem:
             rates[part] = -steady[part]
         return rates
 
+    def is_linearised(self) -> bool:
+        """Say whether the Jacobian is that of the present state and parameters."""
+        if self.linearised_at is None or self.linearised_for != self.values:
+            return False
+        return self.linearised_at is self.x or self.layout.norm(self.x - self.linearised_at) < 1e-11
+
     def linearise(self) -> None:
-        if (
-            self.linearised_at is not None
-            and self.linearised_for == self.values
-            and self.layout.norm(self.x - self.linearised_at) < 1e-11
-        ):
+        if self.is_linearised():
             return
         self.jacobian.assemble()
         source, image = self._work
@@ -204,12 +206,23 @@ class AlgebraicSystem:
         self.linearised_at, self.linearised_for = self.x, dict(self.values)
 
     def _column(self, name: str) -> np.ndarray:
-        """The derivative by an explicit parameter, of all rows but the controls'."""
+        """Return the derivative by an explicit parameter, of all rows but the controls'.
+
+        A long step keeps all the digits of the linear rows. A Stern layer needs them, since at a
+        high frequency its charge is a tiny difference.
+        """
+        column, near, far = (self._difference(name, step) for step in (1.0, STEP, 2 * STEP))
+        nonlinear = (4 * near - far) / 3
+        for field in self.weak_form.surface_fields:
+            column[self.layout.slices[field]] = nonlinear[self.layout.slices[field]]
+        return column
+
+    def _difference(self, name: str, step: float) -> np.ndarray:
         constant, value = self.weak_form.parameters[name], self.at[name]
         try:
-            constant.assign(above := value + STEP)
+            constant.assign(above := value + step)
             change = self._rows().steady
-            constant.assign(below := value - STEP)
+            constant.assign(below := value - step)
             return (change - self._rows().steady) / (above - below)
         finally:
             constant.assign(value)
@@ -248,29 +261,41 @@ class AlgebraicSystem:
         lifted = sum(direction.get(name, 0.0) * self._lifts[name] for name in self.weak_form.lifted)
         return self._explicit_change(direction) + lifted
 
-    def tangent_residual(self, tangent: np.ndarray, direction: Mapping[str, float]) -> np.ndarray:
-        """dF/ds in the fields' rows, free of the rounding in the matrix's largest entries."""
-        return self.residual_change(tangent) + self._explicit_change(direction)
+    def terms_change(self, dx: np.ndarray, direction: Mapping[str, float]) -> Terms:
+        """Return the derivatives of F and S as the state and the parameters move.
 
-    def terms_change(self, dx: np.ndarray) -> Terms:
-        """Return the derivatives of F and S along dx, in the fields' rows."""
-        return self._rows.change(dx)
-
-    def residual_change(self, dx: np.ndarray) -> np.ndarray:
-        """Return the residual's derivative along dx. Needs `linearise` first."""
-        change, moves = self._rows.change(dx), self.controlled(dx)
-        explicit = sum(moves[name] * column for name, column in self._columns.items())
-        return change.steady + self.values["rate"] * change.stored + explicit
-
-    def stored_change(self, dx: np.ndarray) -> np.ndarray:
-        """Return the derivative of S along dx. Needs `linearise` first."""
-        change = self._rows.change(dx).stored
-        charges = [
-            self.gauge(each.flux, change) + each.store_factor * self.gauge_change(each.store, dx)
-            for each in self.weak_form.controls
+        They are free of the rounding in the matrix's largest entries. The conditions' rows are
+        left at zero. Needs `linearise` first.
+        """
+        (steady, stored, charge), moves = self._rows.change(dx), self.controlled(dx)
+        for name, column in self._columns.items():
+            steady += moves[name] * column
+        if direction:
+            steady += self._explicit_change(direction)
+        controls = self.weak_form.controls
+        fluxes = [
+            moves[each.parameter]
+            if self._is_pinned(each)
+            else self.change_of(each.flux, dx, steady)
+            for each in controls
         ]
-        self.add_to_controls(change, charges)
-        return change
+        charges = [
+            self.gauge(each.flux, stored) + each.store_factor * self.change_of(each.store, dx, steady)
+            for each in controls
+        ]
+        self.add_to_controls(steady, fluxes)
+        self.add_to_controls(stored, charges)
+        return Terms(steady, stored, charge)
+
+    def change_of(self, name: str, dx: np.ndarray, rows: np.ndarray) -> float:
+        """Return a gauge's change along dx, which changes the equations' rows by `rows`."""
+        is_meter = isinstance(self.weak_form.gauges[name], Meter)
+        return self.gauge_change(name, dx) if is_meter else self.gauge(name, rows)
+
+    def tangent_residual(self, tangent: np.ndarray, direction: Mapping[str, float]) -> np.ndarray:
+        """Return the derivative of the residual, as `terms_change` gives its parts."""
+        steady, stored, _ = self.terms_change(tangent, direction)
+        return steady + self.values["rate"] * stored
 
     def _explicit_change(self, direction: Mapping[str, float]) -> np.ndarray:
         change, weak_form = np.zeros(self.layout.size), self.weak_form

@@ -15,6 +15,7 @@ from ..errors import CaseWarning, InputError
 from .algebraic_system import AlgebraicSystem
 from .assembly import NestedJacobian
 from .continuation import StepFailed
+from .matrix_free import action_of
 from .options import (
     MOST_FACTORED_AT_NEED,
     Registered,
@@ -82,11 +83,13 @@ class Newton:
         system, layout, jacobian = self.system, self.system.layout, self.system.jacobian
         self.snes = PETSc.SNES().create(comm=layout.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
+        is_leaky = system.weak_form.leak_rate and self._is_factored
+        self._operator = action_of(system) if is_leaky else jacobian.matrix
         # What PETSc owns is not freed properly, so the callbacks must own nothing.
         system = weakref.proxy(system)
         self.snes.setFunction(_residual, layout.vector(), args=(system,))
         self.snes.setJacobian(
-            _jacobian, jacobian.matrix, jacobian.preconditioning, args=(system, self.effort)
+            _jacobian, self._operator, jacobian.preconditioning, args=(system, self.effort)
         )
         if system.weak_form.mend:
             self.snes.setUpdate(_mend, args=(system,))
@@ -102,7 +105,7 @@ class Newton:
         self._is_split = True
         weak_form, jacobian, ksp = self.system.weak_form, self.system.jacobian, self.snes.getKSP()
         self.system.linearise()
-        ksp.setOperators(jacobian.matrix, jacobian.preconditioning)
+        ksp.setOperators(self._operator, jacobian.preconditioning)
         pc, matrix = ksp.getPC(), jacobian.preconditioning
         if weak_form.multipliers and pc.getType() == "fieldsplit":
             pc.setFieldSplitIS(*zip(["fields", "multipliers"], matrix.getNestISs()[0], strict=True))

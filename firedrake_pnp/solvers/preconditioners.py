@@ -152,7 +152,9 @@ class Monolithic(Context):
         self.factored, self.applications = diagonal.array_r.copy(), 0
         if (pinned := nest.getAttr("pinned")) is not None:
             values = diagonal.array
-            values *= 1 + 1e-11
+            weak_form = nest.getAttr("jacobian").weak_form
+            if not float(weak_form.parameters["rate"]) > weak_form.regular_above:
+                values *= 1 + 1e-11
             # A pressure has no diagonal to nudge, so one of its entries is pinned.
             values[pinned] += 1.0
             del values

@@ -134,7 +134,7 @@ class Run:
 
     def saved(self) -> tuple[Functions, dict[str, Any]]:
         """Return what a checkpoint keeps: functions on the mesh, and a record."""
-        integrator, functions, levels = self.integrator, {}, []
+        integrator, functions, levels = self.integrator, Functions(), []
         for index, trajectory in enumerate(integrator.trajectories):
             own, record = saved_levels(f"levels{index}", trajectory)
             functions |= own

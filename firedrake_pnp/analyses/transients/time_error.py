@@ -13,7 +13,8 @@ ERROR, FLOOR = "time error of ", "time floor of "
 def with_time_error(table: Columns, is_relative_to_peak: bool) -> dict[str, np.ndarray]:
     """Return the table with `time_error` in place of what the rows keep for it.
 
-    Rows from an earlier release's checkpoint keep nothing. They get NaN, or by themselves no column.
+    Rows from an earlier release's checkpoint keep nothing.
+    They get NaN, or by themselves no column.
     """
     public = {key: values for key, values in table.items() if not key.startswith((ERROR, FLOOR))}
     if not table or (len(public) == len(table) and any("_current_" in key for key in table)):

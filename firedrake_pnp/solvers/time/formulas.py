@@ -24,14 +24,14 @@ class Step:
     """
 
     time: float
-    times: Sequence[float]
+    times: list[float]
     rate: float
     memory: np.ndarray
     prediction: np.ndarray
     truncation: float
 
     @classmethod
-    def of(cls, time: float, times: Sequence[float], order: int) -> "Step":
+    def of(cls, time: float, times: list[float], order: int) -> "Step":
         """Make the step of an `order`. With no level to spare, its truncation counts as zero."""
         end, *before = times
         gaps = end - np.array(before[:order])
