@@ -1,5 +1,6 @@
 """A branch on a mesh that is refined until an estimate of its error meets the tolerance."""
 
+import logging
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from ..description.numerics import Numerics
 from ..errors import AccuracyWarning, ResolutionError
 from ..formulations.base import Formulation
+from ..meshing.grid import Grid
 from ..solvers.continuation import Position, Stalled
 from ..solvers.garbage import free_old_meshes
 from ..solvers.newton import Effort
@@ -22,6 +24,19 @@ Callback = Callable[[], None]
 # The richer solve has an error too. Where the field is singular, it shows only half of the truth.
 SAFETY = 2.5
 MOST_REFINEMENTS = 30
+# A point is refused if its error is above this, and above ten times the tolerance.
+USABLE_ERROR = 0.05
+# Refinement has stalled if this many meshes in a row leave this share of the error.
+STALLED_MESHES, STALLED_SHARE = 5, 0.8
+# Below this error, refinement that has stalled ends at once. Above it, a front may be moving in.
+SMALL_ERROR = 1e-3
+ROUNDING = "it comes from rounding, which no mesh lowers. Raise numerics.tolerance"
+STALLED = (
+    "refining the mesh no longer lowers it. A layer or a front may be too thin to resolve: lower "
+    "the potential or the current, or add a supporting salt"
+)
+
+log = logging.getLogger(__name__)
 
 
 class Attempt(NamedTuple):
@@ -46,10 +61,30 @@ class Estimate:
     def largest(self) -> float:
         return max(self.errors.values())
 
+    @property
+    def worst(self) -> str:
+        """The quantity that has the largest error."""
+        return max(self.errors, key=self.errors.__getitem__)
+
+
+def _has_stalled(history: Sequence[Attempt]) -> bool:
+    """Whether the last few meshes have failed to lower the error."""
+    if len(history) > MOST_REFINEMENTS:
+        return True
+    earlier, last = history[:-STALLED_MESHES], history[-1]
+    if not earlier or last.error <= STALLED_SHARE * min(earlier).error:
+        return False
+    return last.error < SMALL_ERROR or last.unknowns > 10 * earlier[-1].unknowns
+
 
 class Adaptive:
-    """`obstacle` says why the mesh cannot be refined, if it cannot. The force on each of the
-    `bodies` must meet the tolerance too.
+    """Refines the mesh of a branch, and judges the error that is left.
+
+    A point that misses the tolerance is kept, with one warning for the whole run. If it misses by
+    so much that it is of no use, it is refused with a `ResolutionError`.
+
+    `obstacle` says why the mesh cannot be refined, if it cannot, and what to change. The force on
+    each of the `bodies` must meet the tolerance too.
     """
 
     def __init__(
@@ -62,12 +97,18 @@ class Adaptive:
         self.current = Branch(formulation, self.numerics.petsc, effort)
         self.obstacle = ""
         if numerics.cells:
-            self.obstacle = "numerics.cells keeps the mesh fixed"
+            self.obstacle = "numerics.cells keeps the mesh fixed. Raise it, or leave it out"
         elif not formulation.grid.is_refinable:
-            self.obstacle = "only meshes of simplices that are not periodic can be refined"
+            self.obstacle = (
+                "only meshes of simplices that are not periodic can be refined. Give a finer mesh"
+            )
         self.worst_miss, self.most_unknowns = 0.0, float(numerics.max_unknowns)
+        self._cause_of_miss = ""
+        # The error at which refinement last stalled. Later points do not chase a like one.
+        self._stalled_at = 0.0
 
     def advance(self, target: Position, estimate: Callable[[], Estimate], step: Callback) -> None:
+        """Follow the branch to `target`, and refine the mesh wherever the branch stalls."""
         while True:
             start = self.current.path.position
             try:
@@ -77,16 +118,25 @@ class Adaptive:
                 stuck_on = self.current
                 if stuck_on.path.position == start:
                     raise
-                self.adapt(estimate, step)
+                # This state is not reported, so its error is not judged.
+                self._refine(estimate, step, lambda found, history: self._refined(found, history)[0])
                 if self.current is stuck_on:
                     raise
 
     def adapt(self, estimate: Callable[[], Estimate], after_step: Callback) -> dict[str, float]:
-        """The errors on the final mesh, or none if they are not to be estimated."""
+        """Refine for the present state. Returns the errors on the final mesh, if estimated."""
+        return self._refine(estimate, after_step, self.finer)
+
+    def _refine(
+        self,
+        estimate: Callable[[], Estimate],
+        after_step: Callback,
+        next_mesh: Callable[[Estimate, list[Attempt]], Formulation | None],
+    ) -> dict[str, float]:
         history: list[Attempt] = []
         while self.numerics.estimate_error:
             found = self.with_forces(estimate())
-            errors, finer = found.errors, self.finer(found, history)
+            errors, finer = found.errors, next_mesh(found, history)
             del found  # It holds the richer solve, whose memory the finer mesh needs.
             if finer is None:
                 return errors
@@ -127,37 +177,77 @@ class Adaptive:
         return self.forces.columns() | {"force_error": errors.get("force", math.nan)}
 
     def finer(self, found: Estimate, history: list[Attempt]) -> Formulation | None:
-        """On a refined mesh, if one is needed and can be had. `history` has the meshes so far."""
-        error, coarse = found.largest, self.current.formulation
-        wanted = max(self.tolerance / SAFETY, found.floor)
-        if math.isnan(error):
+        """Return the formulation on a refined mesh, or None if the present mesh is the last.
+
+        `history` has the meshes tried for this point so far, and gains the present one. Raises a
+        `ResolutionError` if the last mesh leaves an error that makes the point useless.
+        """
+        fine, cause = self._refined(found, history)
+        error = found.largest
+        if fine is not None or error <= max(self.tolerance, found.floor):
+            return fine
+        # An infinite error is one that could not be estimated. A fixed mesh is the user's choice.
+        if max(USABLE_ERROR, min(10 * self.tolerance, 0.9)) < error < math.inf and (
+            not self.numerics.cells
+        ):
+            raise ResolutionError(
+                f"the estimated error of the {found.worst} is {error:.0%}, too large for the "
+                f"result to be of use: {cause}"
+            )
+        if error > self.worst_miss:
+            self.worst_miss, self._cause_of_miss = error, cause
+        return None
+
+    def _refined(self, found: Estimate, history: list[Attempt]) -> tuple[Formulation | None, str]:
+        """Return the formulation on a refined mesh, or else None and what prevents refinement."""
+        error, wanted = found.largest, max(self.tolerance / SAFETY, found.floor)
+        if any(map(math.isnan, found.errors.values())):
             raise ResolutionError("the estimate of the error is not a number")
         history.append(Attempt(error, self.current.system.layout.total))
-        is_stuck = len(history) > 5 and error > 0.8 * min(history[:-5]).error
-        if is_stuck and error > 1e-3 and history[-1].unknowns > 10 * history[-6].unknowns:
-            self.obstacle = "refining the mesh no longer lowers it"
-        is_rounding = 1e-4 > error > wanted and found.energy() < 1e-3 * error
-        if error > wanted and not self.obstacle and not is_rounding:
-            if len(history) > MOST_REFINEMENTS or (is_stuck and error < 1e-3):
-                raise ResolutionError(
-                    f"refining the mesh does not bring the estimated error of {error:.1e} "
-                    "under the tolerance: a layer is too thin to resolve, or rounding is in the way"
-                )
-            # Cells are cheap in 1D, where setting up a mesh is not, and dear in 3D.
-            grid, just_enough = coarse.grid, min(max(1.1 * (1 - wanted / error), 0.5), 0.8)
-            share = {1: 0.999, 2: 0.9 if error > 2 * wanted else 0.75, 3: just_enough}[
-                grid.dimension
-            ]
-            fine = coarse.on(
-                grid.refined(mark(found.indicators(), share, grid.comm)), coarse.degree
-            )
-            if fine.count_unknowns() <= self.most_unknowns:
-                return fine
+        if error <= wanted or self.obstacle:
+            return None, self.obstacle
+        if error < 1e-4 and found.energy() < 1e-3 * error:
+            return None, ROUNDING
+        if _has_stalled(history):
+            self._stalled_at = max(self._stalled_at, error)
+        if error <= 2 * self._stalled_at:
+            return None, STALLED
+        coarse = self.current.formulation
+        grid = self._refined_grid(found.indicators(), wanted / error)
+        if grid is None or (fine := coarse.on(grid, coarse.degree)).count_unknowns() > (
+            self.most_unknowns
+        ):
             self.obstacle = (
-                f"refinement ended at numerics.max_unknowns = {self.numerics.max_unknowns}"
+                f"refinement ended at numerics.max_unknowns = {self.numerics.max_unknowns}. "
+                "Raise that, or numerics.tolerance"
             )
-        if error > max(self.tolerance, wanted):
-            self.worst_miss = max(self.worst_miss, error)
+            return None, self.obstacle
+        log.info(
+            f"refining the mesh from {coarse.count_unknowns():,} to {fine.count_unknowns():,} "
+            f"unknowns, as the estimated error of the {found.worst} is {error:.1e}"
+        )
+        return fine, ""
+
+    def _refined_grid(self, indicators: np.ndarray, reduction: float) -> Grid | None:
+        """Split the cells with the largest `indicators`, to multiply the error by `reduction`.
+
+        Fewer are split if that keeps the unknowns within their cap. Returns None if nothing does.
+        """
+        coarse = self.current.formulation
+        grid = coarse.grid
+        # Cells are cheap in 1D, where setting up a mesh is not, and dear in 3D.
+        share = {
+            1: 0.999,
+            2: 0.9 if reduction < 0.5 else 0.75,
+            3: min(max(1.1 * (1 - reduction), 0.5), 0.8),
+        }[grid.dimension]
+        most_cells = grid.count_cells() * self.most_unknowns / coarse.count_unknowns()
+        for tried in share, share / 2:
+            marked = mark(indicators, tried, grid.comm)
+            # Each marked cell is at least halved along each of its edges.
+            least = grid.count_cells() + (2**grid.dimension - 1) * grid.comm.allreduce(marked.sum())
+            if least <= most_cells and (fine := grid.refined(marked)).count_cells() <= most_cells:
+                return fine
         return None
 
     def forget(self) -> None:
@@ -176,9 +266,11 @@ class Adaptive:
 
     def warn_if_inaccurate(self) -> None:
         if self.worst_miss:
+            # A miss from before a restart has lost its cause.
+            cause = self._cause_of_miss or self.obstacle or "see the columns of errors"
             warnings.warn(
                 f"the estimated error is {self.worst_miss:.1e}, above the tolerance of "
-                f"{self.tolerance:g}: {self.obstacle or 'rounding is in the way'}",
+                f"{self.tolerance:g}: {cause}",
                 AccuracyWarning,
                 stacklevel=1,
             )

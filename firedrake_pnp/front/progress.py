@@ -1,5 +1,7 @@
 """The progress bar, and the line break that keeps other text off its line."""
 
+import logging
+import sys
 import warnings
 from typing import Any
 
@@ -7,9 +9,22 @@ from tqdm import tqdm
 
 from ..parallel import Comm
 
+# The package logs what takes time between two points, such as a refinement of the mesh.
+LOG = logging.getLogger("firedrake_pnp")
+
+
+class _AboveBar(logging.Handler):
+    """Writes each record on a line of its own, and draws the bar again below it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tqdm.write(record.getMessage(), file=sys.stderr)
+
 
 class Progress:
-    """Rank 0 draws it. While it is entered, the warnings of all ranks begin on a new line."""
+    """A bar that rank 0 draws, with the package's log above it.
+
+    While it is entered, the warnings of all ranks begin on a new line.
+    """
 
     _is_drawn = False
 
@@ -18,10 +33,13 @@ class Progress:
         self._bar = tqdm(
             total=total, initial=finished, unit="point", disable=not is_drawn, mininterval=0.5
         )
-        self._is_own = is_drawn
+        self._is_own, self._handler = is_drawn, _AboveBar(logging.INFO)
 
     def __enter__(self) -> "Progress":
-        self._format = warnings.formatwarning
+        self._format, self._level = warnings.formatwarning, LOG.level
+        if self._is_own:
+            LOG.addHandler(self._handler)
+            LOG.setLevel(min(LOG.getEffectiveLevel(), logging.INFO))
         if self._is_wanted:
             Progress._is_drawn = True
             warnings.formatwarning = self._on_new_line
@@ -29,6 +47,9 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+        if self._is_own:
+            LOG.removeHandler(self._handler)
+            LOG.setLevel(self._level)
         if self._is_wanted:
             Progress._is_drawn = False
             warnings.formatwarning = self._format

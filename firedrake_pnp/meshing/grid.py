@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..internals import Space, cell_nodes, is_periodic, nodes_on, straight_twin
+from ..internals import Space, cell_nodes, is_periodic, nodes_on, own_cells, straight_twin
 from ..parallel import Comm
 from .bisection import bisected
 from .quadrature import tetrahedron_rule
@@ -73,6 +73,10 @@ class Grid:
     @property
     def is_refinable(self) -> bool:
         return is_refinable(self.mesh)
+
+    def count_cells(self) -> int:
+        """Return the number of cells on all ranks together."""
+        return int(self.comm.allreduce(own_cells(self.mesh)))
 
     def dx(self, degree: int, zone: str = WET) -> fd.Measure:
         """By default, over the electrolyte."""
