@@ -78,6 +78,15 @@ class Equilibrium(Adaptive):
     def forget(self) -> None:
         self._estimator = self._whole = None
 
+    def _stray_charge(self) -> float:
+        """Return a bound on the charge, per area, that rounding leaves in the neutral bulk."""
+        formulation = self.current.formulation
+        charges = formulation.mixture.charges * formulation.mixture.bulk_densities
+        factor = math.exp(self.current.path.position.get("concentration", 0.0))
+        density = factor * (abs(charges.sum()) + 1e-15 * abs(charges).sum())
+        area = self.current.surfaces.areas[self.cell.surfaces[0]]
+        return float(formulation.scales.coupling * density * formulation.volume / area)
+
     def _warn_if_short(self, setting: Setting) -> None:
         """A field that reaches the reservoir changes Q by half the square of its share."""
         cell, current = self.cell, self.current
@@ -98,6 +107,7 @@ class Equilibrium(Adaptive):
         charge = current.values()[0] if cell.electrodes else given
         charge += current.bound_means().get(charge_column(name), 0.0)
         leak = abs(current.system.reaction(reservoir)) / current.surfaces.areas[name]
+        leak = max(leak - self._stray_charge(), 0.0)
         share = leak / max(abs(charge), 1e-9 * current.typical_capacitance)
         if current.formulation.grid.radial_power == 0:
             bulk = cell.openings[cell.reservoirs[0]].electrolyte(
