@@ -16,7 +16,7 @@ from ..meshing.grid import Grid
 from ..solvers.continuation import Position, Stalled
 from ..solvers.garbage import free_old_meshes
 from ..solvers.newton import Effort
-from ..solvers.refinement import mark
+from ..solvers.refinement import count_halvings, mark
 from .branch import Branch, assign
 from .forces import Forces
 
@@ -30,6 +30,8 @@ USABLE_ERROR = 0.05
 STALLED_MESHES, STALLED_SHARE = 5, 0.8
 # Below this error, refinement that has stalled ends at once. Above it, a front may be moving in.
 SMALL_ERROR = 1e-3
+# In 1D, the error above which few cells are to blame, and the most that one mesh halves a cell.
+UNRESOLVED, MOST_HALVINGS = 0.01, 5
 ROUNDING = "it comes from rounding, which no mesh lowers. Raise numerics.tolerance"
 STALLED = (
     "refining the mesh no longer lowers it. A layer or a front may be too thin to resolve: lower "
@@ -75,6 +77,21 @@ def _has_stalled(history: Sequence[Attempt]) -> bool:
     if not earlier or last.error <= STALLED_SHARE * min(earlier).error:
         return False
     return last.error < SMALL_ERROR or last.unknowns > 10 * earlier[-1].unknowns
+
+
+def _eagerness(dimension: int, degree: int, error: float, wanted: float) -> tuple[float, int]:
+    """Return the share of the error whose cells to split, and how often to halve the worst cell.
+
+    Cells are dear in 3D. They are cheap in 1D, where it is setting up a mesh that takes the time.
+    """
+    if dimension == 3:
+        return min(max(1.1 * (1 - wanted / error), 0.5), 0.8), 1
+    if dimension == 2:
+        return 0.9 if error > 2 * wanted else 0.75, 1
+    if error > UNRESOLVED:
+        # A front is unresolved, and its error shows in all other cells too.
+        return 0.9, MOST_HALVINGS
+    return 0.999, min(math.ceil(math.log2(error / wanted) / degree), MOST_HALVINGS)
 
 
 class Adaptive:
@@ -213,7 +230,7 @@ class Adaptive:
         if error <= 2 * self._stalled_at:
             return None, STALLED
         coarse = self.current.formulation
-        grid = self._refined_grid(found.indicators(), wanted / error)
+        grid = self._refined_grid(found.indicators(), error, wanted)
         if grid is None or (fine := coarse.on(grid, coarse.degree)).count_unknowns() > (
             self.most_unknowns
         ):
@@ -228,25 +245,21 @@ class Adaptive:
         )
         return fine, ""
 
-    def _refined_grid(self, indicators: np.ndarray, reduction: float) -> Grid | None:
-        """Split the cells with the largest `indicators`, to multiply the error by `reduction`.
+    def _refined_grid(self, indicators: np.ndarray, error: float, wanted: float) -> Grid | None:
+        """Split the cells with the largest `indicators`, to bring the `error` to that `wanted`.
 
         Fewer are split if that keeps the unknowns within their cap. Returns None if nothing does.
         """
         coarse = self.current.formulation
         grid = coarse.grid
-        # Cells are cheap in 1D, where setting up a mesh is not, and dear in 3D.
-        share = {
-            1: 0.999,
-            2: 0.9 if reduction < 0.5 else 0.75,
-            3: min(max(1.1 * (1 - reduction), 0.5), 0.8),
-        }[grid.dimension]
+        share, most_halvings = _eagerness(grid.dimension, coarse.degree, error, wanted)
         most_cells = grid.count_cells() * self.most_unknowns / coarse.count_unknowns()
-        for tried in share, share / 2:
+        for tried, most in (share, most_halvings), (share / 2, 1):
             marked = mark(indicators, tried, grid.comm)
-            # Each marked cell is at least halved along each of its edges.
-            least = grid.count_cells() + (2**grid.dimension - 1) * grid.comm.allreduce(marked.sum())
-            if least <= most_cells and (fine := grid.refined(marked)).count_cells() <= most_cells:
+            halvings = count_halvings(indicators, marked, most, grid.comm)
+            # Neighbours add to these, but a mesh that is sure to be too large need not be made.
+            least = grid.comm.allreduce(int((2 ** (grid.dimension * halvings)).sum()))
+            if least <= most_cells and (fine := grid.refined(halvings)).count_cells() <= most_cells:
                 return fine
         return None
 

@@ -1,8 +1,10 @@
-"""Refinement of triangles and tetrahedra by their longest edges, on rank 0.
+"""Refinement of simplices by their longest edges, on rank 0.
 
 PETSc's takes minutes for a few thousand unstructured tetrahedra, and leaves the new cells on their
 parents' ranks. This one shares them evenly.
 """
+
+from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
@@ -13,32 +15,36 @@ from .grouped import marks_of, members_of
 from .simplices import SKEW, Simplices, find_rows, lengths, row_numbers, subsets
 
 
-def bisected(logical: fd.MeshGeometry, marked: np.ndarray) -> fd.MeshGeometry:
-    """With every edge of the marked cells split, and as many more as keeps the shapes good."""
+def bisected(logical: fd.MeshGeometry, halvings: np.ndarray) -> fd.MeshGeometry:
+    """Halve each cell's edges so many times, and as many other edges as keeps the shapes good."""
     linear, comm = fd.FunctionSpace(logical, "CG", 1), logical.comm
     numbers, own = internals.global_numbers(linear), internals.cell_nodes(linear)
     x = fd.Function(fd.VectorFunctionSpace(logical, "CG", 1)).interpolate(logical.coordinates)
     facets = {k: numbers[np.array(v, int)] for k, v in internals.marked_facets(linear).items() if v}
     cells = internals.marked_cells(logical)
-    parts = comm.gather((numbers[own], x.dat.data_ro_with_halos[own], marked, facets, cells))
+    corners = x.dat.data_ro_with_halos.reshape(-1, logical.geometric_dimension)[own]
+    parts = comm.gather((numbers[own], corners, halvings, facets, cells))
     return distribute(_refined(parts) if parts else None, comm)
 
 
 def _refined(parts: list[tuple]) -> Triangulation:
-    cells, corners, marked = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    cells, corners, halvings = (np.concatenate([part[k] for part in parts]) for k in range(3))
     starts = np.cumsum([0, *(len(part[0]) for part in parts)])
     zones = [
         (k, own + start) for p, start in zip(parts, starts, strict=False) for k, own in p[4].items()
     ]
     regions, region_groups = marks_of(len(cells), zones)
-    mesh = Simplices(cells, corners, corners, np.zeros_like(cells), regions, 1)
+    # Cells inherit their marks, so a mark of its own tells each cell's descendants.
+    mesh = Simplices(cells, corners, corners, np.zeros_like(cells), np.arange(len(cells)), 1)
     listed = [
         (k, mesh.facet_numbers[find_rows(v, mesh.facets)]) for p in parts for k, v in p[3].items()
     ]
     marks, side_groups = marks_of(int(mesh.facet_numbers.max()) + 1, listed)
     mesh.sides.flat[:] = marks[mesh.facet_numbers]
 
-    mesh = mesh.split(_edges_to_split(mesh, marked))
+    for done in range(int(halvings.max())):
+        mesh = mesh.split(_edges_to_split(mesh, halvings[mesh.regions] > done))
+    mesh = replace(mesh, regions=regions[mesh.regions])
     points = np.empty((mesh.vertex_count, mesh.dimension))
     points[mesh.cells] = mesh.corners
     once = np.flatnonzero(mesh.twins < np.arange(len(mesh.twins)))

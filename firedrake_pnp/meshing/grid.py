@@ -158,13 +158,16 @@ class Grid:
         gaps = [abs(x[a] - x[b]).max(axis=1).min(initial=np.inf) for a, b in combinations(nodes, 2)]
         return float(min(self.comm.allgather(min(gaps))))
 
-    def refined(self, marked: np.ndarray) -> "Grid":
-        """Split the marked cells, and as many neighbours as keeps the mesh conforming."""
-        if self.dimension > 1 and can_gather(self.logical):
-            logical = bisected(self.logical, marked)
+    def refined(self, halvings: np.ndarray) -> "Grid":
+        """Halve each cell so many times, and as many neighbours as keeps the mesh conforming.
+
+        A mesh that is too large for one rank has its cells halved once at most.
+        """
+        if can_gather(self.logical):
+            logical = bisected(self.logical, halvings)
         else:
             marks = fd.Function(fd.FunctionSpace(self.logical, "DG", 0))
-            marks.dat.data_wo[:] = marked
+            marks.dat.data_wo[:] = halvings > 0
             # A fresh object on the same cells, which does not keep every ancestor alive.
             logical = straight_twin(self.logical.refine_marked_elements(marks))
         coordinates = _interpolated(moved(self.mesh.coordinates, self.logical), logical)
