@@ -12,7 +12,9 @@ from .simplices import Simplices, find_rows, lattice, subsets
 
 # With three cells to a quarter circle, this puts their edges within 1e-7 of its radius.
 GEOMETRY_DEGREE = 4
-SECTORS, RING_GROWTH, RIM_GROWTH = 3, 2.3, 3.5
+SECTORS, RING_GROWTH, RIM_GROWTH = 3, 2.0, 3.5
+# In radii of a mouth, the length of the wall's first cell, and the widest ring round the rim.
+FIRST_ON_WALL, WIDEST_RING = 0.45, 0.21
 ELECTROLYTE, MEMBRANE = 1, 2
 
 Point = tuple[float, float]
@@ -50,11 +52,14 @@ class Sketch:
 
     def rings(self, mouth: float) -> list[float]:
         """The radii from a rim outwards. They count from the outside, so that two mouths agree."""
-        radii = [self.radius]
-        while radii[-1] / self.growth > self.growth**0.5 * mouth:
+        radii, first = [self.radius], mouth * (2 - self.across[-2])
+        while radii[-1] / self.growth > self.growth**0.5 * first:
             radii.append(radii[-1] / self.growth)
-        between = [(radii[-1] * mouth) ** 0.5] * bool(radii[-1] > self.growth * mouth)
-        return [mouth, *between, *radii[::-1]]
+        # Near the rim it is the distances from there that grow by equal factors.
+        near, far = first - mouth, radii[-1] - mouth
+        count = int(np.ceil(np.log(far / near) / np.log(1.2 * self.growth) - 0.25))
+        between = mouth + np.geomspace(near, far, max(count, 0), endpoint=False)
+        return [mouth, *between.tolist(), *radii[::-1]]
 
     def hemisphere(self, name: str, mouth: float, level: float, sense: int) -> Line:
         """On the plane y = `level`, to the side `sense`. Gives its points on that plane."""
@@ -86,7 +91,8 @@ class Sketch:
             self.edges["faces"] += pairwise(floor[len(self.across) - 1 :])
         slant, fineness = np.hypot(length, np.ptp(radii)), 2 / (len(self.across) - 1)
         spacing = Spacing(fineness, fineness * (1 / 3 if slant > 2 * radii.min() else 1))
-        shares = spacing.nodes([0.0, slant], [(np.array([0, slant]), 0.7 * radii)]) / slant
+        at_mouths = np.array([0, slant]), FIRST_ON_WALL * radii
+        shares = spacing.nodes([0.0, slant], [at_mouths]) / slant
         walls = [((1 - s) * radii[0] + s * radii[1], s * length) for s in shares]
         self.edges["wall"] += pairwise(walls)
         rows = [[(r * share, y) for share in self.across] for r, y in walls]
@@ -154,7 +160,9 @@ def rim_radii(shape: Hemispherical, tolerance: float, layer: float) -> np.ndarra
     The error from the cells at a rim falls as their size, and at a square corner as its 4/3 power.
     """
     radii = np.array(shape.radii if isinstance(shape, Pore) else [getattr(shape, "radius", 0.0)])
-    corner = min(getattr(shape, "length", 0.0), radii.min()) * 1.5 * tolerance**0.75
+    corner = min(getattr(shape, "length", 0.0), radii.min()) * 6 * tolerance**0.75
     smallest = min(max(corner, radii.min() * tolerance) / shape.unit, layer / 4)
-    count = np.log(radii.max() / shape.unit / smallest) / np.log(RIM_GROWTH)
-    return smallest * RIM_GROWTH ** np.arange(count)
+    largest = WIDEST_RING * radii.min() / shape.unit
+    inward = np.ceil(np.log(largest / smallest) / np.log(RIM_GROWTH))
+    outward = np.log(radii.max() / radii.min()) / np.log(RIM_GROWTH) + 1
+    return largest * RIM_GROWTH ** np.arange(-max(inward, 0), outward)

@@ -19,6 +19,7 @@ from .simplices import Simplices, lengths
 RIM_GROWTH = 4.0
 # Where a held potential ends, the charge's error is the rim's cells' share of the width over this.
 RIM_SHARE = 3.0
+WIDEST_SECTOR = np.radians(80)
 
 
 def outline_of(whole: GroupedMesh, cell: Cell) -> Outline:
@@ -151,7 +152,21 @@ def graded_for_currents(found: GroupedMesh, cell: Cell) -> GroupedMesh:
 
 
 def graded_round(found: GroupedMesh, rims: np.ndarray, radii: np.ndarray) -> GroupedMesh:
-    return found.with_mesh(with_layers(found.mesh, rims, np.zeros(len(rims)), [radii]))
+    """Cut rings round `rims`, which are vertices in 2D and edges in 3D, at these distances."""
+    mesh = _with_narrow_sectors(found.mesh, rims) if found.mesh.dimension == 2 else found.mesh
+    return found.with_mesh(with_layers(mesh, rims, np.zeros(len(rims)), [radii]))
+
+
+def _with_narrow_sectors(mesh: Simplices, vertices: np.ndarray) -> Simplices:
+    """Split the triangles that have a wide angle at these vertices, since each ring repeats it."""
+    for _ in range(2):
+        cells, own = np.nonzero(np.isin(mesh.cells, vertices))
+        others = cells[:, None], mesh.facet_corners[own]
+        rays = mesh.corners[others] - mesh.corners[cells, own][:, None]
+        cosines = (rays[:, 0] * rays[:, 1]).sum(axis=1) / lengths(rays).prod(axis=1)
+        opposite = mesh.cells[others][cosines < np.cos(WIDEST_SECTOR)]
+        mesh = mesh.split(np.unique(np.sort(opposite, axis=1), axis=0))
+    return mesh
 
 
 def _between(mesh: Simplices, here: np.ndarray, there: np.ndarray) -> np.ndarray:
