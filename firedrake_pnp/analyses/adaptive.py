@@ -18,6 +18,7 @@ from ..solvers.garbage import free_old_meshes
 from ..solvers.newton import Effort
 from ..solvers.refinement import count_halvings, mark
 from .branch import Branch, assign
+from .enrichment import keep_jacobian
 from .forces import Forces
 
 Callback = Callable[[], None]
@@ -111,7 +112,7 @@ class Adaptive:
         self._forces: Forces | None = None
         self.cell, self.effort = formulation.cell, effort
         self.numerics, self.tolerance = numerics, numerics.tolerance_in(formulation.grid.dimension)
-        self.current = Branch(formulation, self.numerics.petsc, effort)
+        self.current = self._branch(formulation)
         self.obstacle = ""
         if numerics.cells:
             self.obstacle = "numerics.cells keeps the mesh fixed. Raise it, or leave it out"
@@ -124,19 +125,32 @@ class Adaptive:
         # The error at which refinement last stalled. Later points do not chase a like one.
         self._stalled_at = 0.0
 
+    def _branch(self, formulation: Formulation) -> Branch:
+        return Branch(formulation, self.numerics.petsc, self.effort)
+
     def advance(self, target: Position, estimate: Callable[[], Estimate], step: Callback) -> None:
         """Follow the branch to `target`, and refine the mesh wherever the branch stalls."""
+
+        def keep() -> None:
+            """Newton's last update is tiny, so the tangent needs no Jacobian of its own."""
+            keep_jacobian(self.current, min(1e-3 * self.tolerance, 1e-6))
+
+        def on_the_way() -> None:
+            keep()
+            step()
+
         while True:
             start = self.current.path.position
             try:
-                return self.current.path.advance(target, step)
+                self.current.path.advance(target, on_the_way)
+                return keep()
             except Stalled:
                 # A front that the mesh does not resolve can stop Newton's method.
                 stuck_on = self.current
                 if stuck_on.path.position == start:
                     raise
                 # This state is not reported, so its error is not judged.
-                self._refine(estimate, step, lambda found, history: self._refined(found, history)[0])
+                self._refine(estimate, step, lambda *args: self._refined(*args)[0])
                 if self.current is stuck_on:
                     raise
 
@@ -270,7 +284,7 @@ class Adaptive:
         self.forget()
         self._forces = None
         old, coarse = self.current, self.current.formulation
-        new = Branch(fine, self.numerics.petsc, self.effort)
+        new = self._branch(fine)
         fields = {name: coarse.grid.carry(f, fine.grid) for name, f in coarse.fields.items()}
         assign(fine, fields, map(float, coarse.multipliers), {})
         new.path.leap(old.path.position, new.system.layout.read(), after_step)

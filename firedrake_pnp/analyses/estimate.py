@@ -10,6 +10,7 @@ that is missing is then λ H ∫ρ², which is added to the estimate wherever H 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import firedrake as fd
@@ -20,9 +21,14 @@ from ufl.algorithms import expand_derivatives
 from ..formulations.binding import charge_column
 from ..formulations.reduced import Reduced
 from ..internals import Assembly, own_cells
+from ..solvers.continuation import StepFailed
 from ..solvers.newton import Effort
 from .adaptive import Estimate
 from .branch import Branch, mean_potentials
+from .enrichment import Enrichment
+
+# After so many plain Newton steps, the richer solve turns to a line search and to continuation.
+QUICK = 3
 
 
 def _floors(rich: Branch, driven: str | None = None) -> tuple[np.ndarray, float]:
@@ -72,12 +78,14 @@ def named(errors: np.ndarray, driven: str | None) -> dict[str, float]:
 class Estimator:
     """A grid that `is_graded` from the first integral hides no layer."""
 
-    def __init__(self, primal: Branch, is_graded: bool) -> None:
+    def __init__(self, primal: Branch, is_graded: bool, tolerance: float) -> None:
         self.primal, coarse = primal, primal.formulation
         degree = coarse.degree + (2 if coarse.grid.dimension == 1 else 1)
         fine = Reduced(coarse.cell, coarse.grid, degree)
         # An update of 1e-5 leaves an error near 1e-10, and saves a Newton step at most points.
         self.rich = Branch(fine, {"snes_stol": 1e-5, "snes_max_it": 25}, Effort())
+        self._enrichment = Enrichment(self.rich, slice(None))
+        self._enough = min(max(3 * tolerance, 1e-5), 0.01)
         self._embedding = fd.assemble(
             fd.interpolate(fd.TrialFunction(coarse.scalars), fine.scalars)
         )
@@ -99,7 +107,13 @@ class Estimator:
         if layout.multipliers:
             mu = mean_potentials(primal.formulation)
             guess[layout.tail] = np.append(mu, 0.0)[: len(guess[layout.tail])]
-        rich.path.leap(primal.path.position, guess, after_step)
+        position, state, is_solved = rich.path.position, rich.system.x, False
+        with suppress(StepFailed):
+            is_solved = self._enrichment.solve(primal.path.position, guess, self._enough, QUICK)
+        if not is_solved:
+            rich.path.settle(position)
+            rich.system.restore(state)
+            rich.path.leap(primal.path.position, guess, after_step)
 
     def estimate(self, electrode: str | None, after_step: Callable[[], None]) -> Estimate:
         """At the primal's present state, and for the capacitance of `electrode` if there is one."""

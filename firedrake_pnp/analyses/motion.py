@@ -10,6 +10,7 @@ import numpy as np
 from ..description.cell import APPLIED_FIELD
 from ..description.numerics import Numerics
 from ..errors import ConvergenceError
+from ..formulations.base import Formulation
 from ..formulations.dynamic import Dynamic
 from ..internals import functional
 from ..solvers.continuation import Position, Stalled, StepFailed
@@ -22,6 +23,8 @@ from .twin import DIFFUSION, FIELD, PLAIN, SPEED, VISCOSITY, Twin
 
 # A flow counts as small beside that which a wall at this many kT/e would drive.
 SMALL_ZETA = 0.1
+# In kT/e, the first step in a bias. It drops across the cell, and not across a layer.
+BIAS_STEP = 8.0
 # The share of numerics.max_unknowns that the twin may have in 3D. By default that takes 10 GB.
 FACTORED_IN_3D = 0.4
 
@@ -50,6 +53,12 @@ class Motion(Adaptive):
                     "it is a cautious one, from a lower degree, since a sharper one would pass "
                     "what numerics.max_unknowns allows in 3D"
                 )
+
+    def _branch(self, formulation: Formulation) -> Branch:
+        branch = super()._branch(formulation)
+        for name in self.cell.reservoirs if formulation.grid.dimension > 1 else ():
+            branch.path.set_unit(f"{name}.potential", BIAS_STEP)
+        return branch
 
     @property
     def twin(self) -> Twin:
@@ -154,6 +163,15 @@ class Motion(Adaptive):
         miss = np.linalg.norm(mean_velocity(self.current) - mean_velocity(twin.rich))
         return max(float(miss) / speed, *errors, 0.0)
 
+    def _conductances(self, driven: str | None) -> dict[str, float]:
+        """Return the size of each terminal's dI/dV. Two terminals share one, and so one solve."""
+        ours = Terminals(self.current)
+        # The driven terminal comes last, so that its tangent stays at hand for the next step.
+        names = sorted(ours.names, key=lambda name: (ours.is_controlled(name), name == driven))
+        if len(names) == 2 and all(map(self.cell.conducts, names)):
+            return dict.fromkeys(names, abs(ours.conductance(names[-1])))
+        return {name: abs(ours.conductance(name)) for name in names}
+
     def estimate(self, driven: str | None) -> Estimate:
         """At the present steady state, and for the conductance or the capacitance of `driven`."""
         twin, primal, cell = self.twin, self.current, self.cell
@@ -177,7 +195,7 @@ class Motion(Adaptive):
         electrode = driven if driven in cell.electrodes and not cell.conducts(driven) else None
         errors = named(surface_errors(primal, twin.rich, electrode)[0], electrode)
         ours, better = Terminals(primal), Terminals(twin.rich)
-        G = {k: abs(ours.conductance(k)) for k in ours.names}
+        G = self._conductances(driven)
         # What faces a given current has no conductance of its own.
         given = max((G[k] for k in ours.names if ours.is_controlled(k)), default=0.0)
         typical = {k: max(abs(better.current(k)), G[k], given, self.least_current(k)) for k in G}

@@ -14,10 +14,10 @@ from ufl import as_vector, grad, inner
 
 from ..formulations.dynamic import Dynamic
 from ..internals import Assembly
-from ..solvers.continuation import StepFailed
 from ..solvers.layout import Layout
 from ..solvers.newton import Effort
 from .branch import Branch
+from .enrichment import Enrichment
 
 MOST_STEPS = 25
 # The rows of `Twin.energies`.
@@ -32,6 +32,7 @@ class Twin:
         assert isinstance(coarse, Dynamic)
         self.primal, self.fine = primal, coarse.on(coarse.grid, coarse.degree + step)
         self.rich = Branch(self.fine, {}, Effort())
+        self._enrichment = Enrichment(self.rich, slice(self.rich.system.layout.slices["mu"].stop))
         # Even where a field is singular, a degree more divides the error by four.
         self.weight = 1.0 if step > 0 else 1 / 3
         self._embeddings = {}
@@ -61,32 +62,9 @@ class Twin:
         return self.rich.system.x - self.embedded(self.primal.system.x)
 
     def solve(self, enough: float) -> bool:
-        """At the primal's steady state, until no potential changes by `enough`. False if it fails.
-
-        Where the mesh is too coarse, a depleted ion's μ can be far off, so updates are damped.
-        If not even the first can be found, the mesh is not to blame, and it raises `StepFailed`.
-        """
-        system, layout = self.rich.system, self.rich.system.layout
-        self.rich.path.settle(self.primal.path.position)
-        self.rich.newton.restore(self.embedded(self.primal.system.x))
-        potentials = slice(layout.slices["mu"].stop)
-        first = system.x
-        for step in range(MOST_STEPS):
-            try:
-                system.linearise()
-                dx = self.rich.newton.solve_linear(-system.residual(), rough=True)
-            except StepFailed:
-                if step == 0:
-                    raise
-                break
-            size, own = layout.norm(dx[potentials]), dx[potentials]
-            dx[potentials] = np.clip(own, -1, 1) * (1 + np.log(np.maximum(abs(own), 1)))
-            self.rich.newton.restore(system.x + dx)
-            if size < enough:
-                return True
-            first = first if step else system.x
-        self.rich.newton.restore(first)
-        return False
+        """Solve the enriched problem at the primal's steady state, as `Enrichment.solve` does."""
+        primal = self.embedded(self.primal.system.x)
+        return self._enrichment.solve(self.primal.path.position, primal, enough, MOST_STEPS)
 
     @cached_property
     def _energies(self) -> tuple[Layout, fd.Constant, Assembly]:
