@@ -21,7 +21,7 @@ from scipy.sparse.csgraph import dijkstra
 from .simplices import Simplices, find_rows, lengths, normals, parities, row_numbers, subsets
 
 # The share of an edge that levels may take, and how far a smooth wall's normals may differ.
-ROOM = 0.5
+ROOM = 0.6
 SMOOTH = np.cos(np.radians(30))
 
 
