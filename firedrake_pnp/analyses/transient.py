@@ -16,10 +16,12 @@ from ..description.parameters import Setting
 from ..description.records import is_function
 from ..description.transient import Evolution, drive_of, waveforms
 from ..errors import AccuracyWarning, CaseWarning, InputError, ResolutionError
+from ..formulations.base import Formulation
 from ..formulations.dynamic import Dynamic
 from ..formulations.reduced import Reduced
 from ..meshing.grid import Grid
 from ..solvers.assembly import integral
+from ..solvers.continuation import Stalled
 from ..solvers.time.control import Extents
 from ..solvers.time.integrator import Clock
 from ..solvers.time.schedule import Schedule
@@ -38,6 +40,8 @@ from .transients.time_error import ERROR, FLOOR, with_time_error
 ACCUMULATED = 20
 # A current whose error is this share of it is no result, unless the tolerance asked for as little.
 USELESS = 0.3
+# So many finer meshes are tried for one row if the steps stall.
+MOST_STALLS = 4
 
 
 class TransientSolver(DynamicSolver):
@@ -166,9 +170,9 @@ class TransientSolver(DynamicSolver):
             twin.rich.path.leap(self.current.path.position, guess, lambda: None)
         return self._new_run(start, Clock(), Extents())
 
-    def _refine(self, finer: Dynamic, after_step: Callback) -> None:
+    def _refine(self, finer: Formulation, after_step: Callback) -> None:
         """Go back on the finer mesh to the last row, or before the first to the start."""
-        assert self._run
+        assert self._run and isinstance(finer, Dynamic)
         milestone, start = self._milestone, self._run.integrator.schedule.start
         if milestone is None:
             return self._begin_again(finer.grid, after_step)
@@ -235,22 +239,45 @@ class TransientSolver(DynamicSolver):
         )
         return self.motion.with_forces(found)
 
-    def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
-        run, attempts = self._advance(point, after_step), list[Attempt]()
-        # The rows within one step share an estimate.
-        while run.enriched and self._estimated[0] is not run.trajectory.levels:
+    def _reach(self, point: float, after_step: Callback) -> Run:
+        """Bring the system to its state at a row, on a mesh that is fine enough."""
+        attempts, stalls = list[Attempt](), 0
+        while True:
+            try:
+                run = self._advance(point, after_step)
+            except Stalled:
+                # A front that the mesh does not resolve can stop the steps.
+                stalls += 1
+                if stalls > MOST_STALLS or not self._refine_after_stall(after_step):
+                    raise
+                continue
+            # The rows within one step share an estimate.
+            if not run.enriched or self._estimated[0] is run.trajectory.levels:
+                return run
             found = self._estimate(run, point)
             is_singular = point == 0 and self._warn_if_infinite_at_start()
             if is_singular or not (finer := self.motion.finer(found, attempts)):
                 self._estimated = run.trajectory.levels, found.errors
                 run.enriched.forget_snapshots()
-                break
-            assert isinstance(finer, Dynamic)
+                return run
             self._refine(finer, after_step)
-            run = self._advance(point, after_step)
+
+    def _refine_after_stall(self, after_step: Callback) -> bool:
+        """Say whether there is a finer mesh to try."""
+        run = self._run
+        if not run or not run.enriched or self.motion.obstacle or len(run.clock.times) < 2:
+            return False
+        found = self._estimate(run, run.clock.time)
+        errors = dict.fromkeys(found.errors, max(found.largest, 10 * self.motion.tolerance))
+        if finer := self.motion.finer(Estimate(errors, found.indicators), []):
+            self._refine(finer, after_step)
+        return bool(finer)
+
+    def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
+        run = self._reach(point, after_step)
         self._milestone = run.milestone(point) if point else None
         values = run.values(point)
-        row = self._row(point, run.readings, values, run.clock.largest_error)
+        row = self._row(point, run.readings, run.readings.balanced(values), run.clock.largest_error)
         row |= self._time_errors(run, point, values) if run.corrected else {}
         if self.is_relative_to_peak:
             extents = run.integrator.norm.extents

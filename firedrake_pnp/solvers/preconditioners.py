@@ -3,6 +3,7 @@
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import shortest_path
@@ -57,6 +58,7 @@ class Bordered(Context):
     """Eliminates the dense border of [[A, B], [C, D]], whose last rows lie on rank 0.
 
     It keeps A⁻¹B, and so applies the solver for A once where a Schur fieldsplit does so twice.
+    If that solver has added 1 to an entry of A, one more row and column take it away again.
     """
 
     inner: PETSc.PC = None
@@ -67,8 +69,12 @@ class Bordered(Context):
         if self.inner is None:
             self.inner, self.vectors = _inner(pc, "fieldsplit_fields_", A), A.createVecs()
         self.rows = C.getAttr("transposed")().getDenseArray(readonly=True).T.copy()
-        self.columns = np.array(list(map(self._solved, B.getDenseArray(readonly=True).T))).T
-        corner = D.getDenseArray(readonly=True) if self.comm.rank == 0 else 0.0
+        columns = list(map(self._solved, B.getDenseArray(readonly=True).T))
+        corner = D.getDenseArray(readonly=True) if self.comm.rank == 0 else np.zeros([len(columns)] * 2)
+        if (pin := A.getAttr("pin")) is not None:
+            self.rows, columns = np.vstack([self.rows, pin]), [*columns, self._solved(-pin)]
+            corner = block_diag(corner, -float(self.comm.rank == 0))
+        self.columns = np.array(columns).T
         try:
             self.inverse = np.linalg.inv(self._sum(corner - self.rows @ self.columns))
         except np.linalg.LinAlgError:
@@ -86,7 +92,9 @@ class Bordered(Context):
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         fields, tail = np.split(x.array_r, [len(self.columns)])
         first = self._solved(fields)
-        multipliers = self.inverse @ self._sum((tail if len(tail) else 0.0) - self.rows @ first)
+        misses = -(self.rows @ first)
+        misses[: len(tail)] += tail
+        multipliers = self.inverse @ self._sum(misses)
         y.array_w[:] = np.append(first - self.columns @ multipliers, multipliers[: len(tail)])
 
 
@@ -156,7 +164,10 @@ class Monolithic(Context):
             if not float(weak_form.parameters["rate"]) > weak_form.regular_above:
                 values *= 1 + 1e-11
             # A pressure has no diagonal to nudge, so one of its entries is pinned.
-            values[pinned] += 1.0
+            pin = np.zeros(len(values))
+            pin[pinned] = 1.0
+            values += pin
+            nest.setAttr("pin", pin if weak_form.gauge else None)
             del values
             self.matrix.setDiagonal(diagonal)
         self._factor(pc)

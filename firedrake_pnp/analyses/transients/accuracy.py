@@ -5,7 +5,7 @@ import numpy as np
 from ...description.cell import APPLIED_FIELD
 from ...formulations.dynamic import Dynamic
 from ...solvers.continuation import Position
-from ...solvers.time.control import Control
+from ...solvers.time.control import Control, Groups
 from ..branch import Branch
 from ..motion import Motion
 from .readings import Readings
@@ -23,15 +23,26 @@ def debye_time(branch: Branch) -> float:
     return branch.typical_capacitance**-2 / 4
 
 
-def field_groups(branch: Branch) -> list[np.ndarray]:
-    """Return the indices of the potentials, of the linear ions, and with inertia the velocity's."""
+def field_groups(branch: Branch) -> Groups:
+    """Return the potentials, the linear ions, and with inertia the velocity."""
     formulation, layout = branch.formulation, branch.system.layout
     assert isinstance(formulation, Dynamic)
     indices = {name: np.arange(part.start, part.stop) for name, part in layout.slices.items()}
-    linear = formulation.mixture.linear
+    linear, charges = formulation.mixture.linear, formulation.mixture.charges
     mu = indices["mu"].reshape(-1, len(linear))
     groups = [np.append(indices["phi"], mu[:, ~linear]), mu[:, linear].ravel()]
-    return [*groups, indices["velocity"]] if formulation.inertia else groups
+    if formulation.inertia:
+        groups.append(indices["velocity"])
+    is_ion = ~linear & (charges != 0)
+    ions, psi_z = mu[:, is_ion], float(formulation.psi) * charges[is_ion]
+
+    def weigh(x: np.ndarray) -> np.ndarray:
+        """Where the field has driven an ion out, its μ means little, and can be very rough."""
+        weights, depletion = np.ones(len(x)), x[ions] - x[layout.slices["phi"], None] * psi_z
+        weights[ions] = np.exp(np.minimum(depletion, 0) / 2)
+        return weights
+
+    return Groups(layout, groups, weigh)
 
 
 class Currents:
@@ -111,7 +122,7 @@ def step_control(currents: Currents, tolerance: float, start: Position) -> Contr
         [LEAST_POTENTIAL, LEAST_FACTOR],
         branch.formulation.scales,
     )
-    if len(groups) > len(floors):
+    if len(groups.indices) > len(floors):
         applied = max(abs(start[each.variable]) for each in APPLIED_FIELD)
         # The slip along a wall at kT/e.
         slip = (applied or 0.01 * branch.typical_capacitance) / (scales.coupling * scales.viscosity)

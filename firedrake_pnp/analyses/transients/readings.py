@@ -85,6 +85,22 @@ class Readings:
         """Return the weights of the readings in the current that ions carry through a terminal."""
         return self.unit(self.fluxes[name], self.charges)
 
+    def balanced(self, values: np.ndarray) -> np.ndarray:
+        """Return readings whose currents add up to zero, as all would with an exact corrector.
+
+        The reservoirs make up the difference, or else the electrodes, but for any given current.
+        """
+        values, cell, at = values.copy(), self.gauged.cell, self.system.values
+        for name, control in zip(cell.currents, self.system.weak_form.controls, strict=True):
+            values[self.currents[name]] = at[control.target] * control.target_factor
+        walls = [self.faradaic(name) @ values for name in self.fluxes if name not in self.currents]
+        excess = values[list(self.currents.values())].sum() + sum(walls)
+        free = [name for name in self.currents if name not in cell.currents]
+        places = [self.currents[name] for name in [k for k in free if k in cell.reservoirs] or free]
+        if total := abs(values[places]).sum():
+            values[places] -= excess * abs(values[places]) / total
+        return values
+
     def passages(self, values: np.ndarray) -> Mapping[str, Passage]:
         return {
             name: Passage(

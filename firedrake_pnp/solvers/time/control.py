@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..layout import Layout
 from .formulas import Step, interpolation
 from .trajectory import Level, Trajectory
 
@@ -16,18 +17,37 @@ NEAR = 1.0
 MOST_RELAXED = 100.0
 
 
+class Groups:
+    """Lists of a system's unknowns, and a function that gives each unknown's weight at a state."""
+
+    def __init__(
+        self, layout: Layout, indices: Sequence[np.ndarray], weigh: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self._comm, self.indices, self._weigh = layout.comm, indices, weigh
+        self.weights = np.ones(layout.size)
+
+    def weigh_at(self, x: np.ndarray) -> None:
+        self.weights = self._weigh(x)
+
+    def sizes(self, x: np.ndarray) -> np.ndarray:
+        """Return the largest weighted magnitude in each group, along the last axis."""
+        magnitudes = abs(x) * self.weights
+        own = np.array([magnitudes[..., group].max(axis=-1, initial=0.0) for group in self.indices]).T
+        return own if self._comm.size == 1 else np.max(self._comm.allgather(own), axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Control:
     """The errors of some `groups` of the unknowns count, and those of some `currents`.
 
-    A group lists this rank's indices. Its error is relative to how far it has moved, or to its
-    floor if that is more. Each current is a row of weights for the readings, and its error is
+    A group's error is relative to how far it has moved, or to its floor if that is more.
+    Each current is a row of weights for the readings, and its error is
     relative to itself. Only the first so many are `controlled`. `noise` gives what rounding does to
     the currents, at a state and a rate.
     """
 
     tolerance: float
-    groups: Sequence[np.ndarray]
+    groups: Groups
     floors: Sequence[float]
     currents: np.ndarray
     controlled: int
@@ -53,16 +73,10 @@ class ErrorNorm:
 
     def __init__(self, control: Control, trajectory: Trajectory, extents: Extents) -> None:
         self.control, self.trajectory, self.extents = control, trajectory, extents
-        self._comm, self._floors = trajectory.system.layout.comm, control.floors
+        self._sizes, self._floors = control.groups.sizes, control.floors
         if not extents.travelled:
-            extents.travelled = extents.reached = [0.0] * len(control.groups)
+            extents.travelled = extents.reached = [0.0] * len(control.floors)
             extents.passed = extents.peak = [0.0] * len(control.currents)
-
-    def _sizes(self, x: np.ndarray, groups: Sequence[np.ndarray] = ()) -> np.ndarray:
-        """Return the largest magnitude in each group, along the last axis."""
-        magnitudes, groups = abs(x), groups or self.control.groups
-        own = np.array([magnitudes[..., group].max(axis=-1, initial=0.0) for group in groups]).T
-        return own if self._comm.size == 1 else np.max(self._comm.allgather(own), axis=0)
 
     def least_currents(self, elapsed: float, wait: float, rate: float) -> np.ndarray:
         """Return what the errors of smaller currents are relative to.
@@ -81,6 +95,7 @@ class ErrorNorm:
 
     def prepare(self, step: Step, guess: np.ndarray, wait: float) -> None:
         levels, extents, tolerance = self.trajectory.levels, self.extents, self.control.tolerance
+        self.control.groups.weigh_at(levels.x[0])
         relaxed = max(NEAR * wait / step.times[0], 1.0)
         change, size = self._sizes(np.array([guess - levels.x[0], guess]))
         moved = np.minimum(extents.travelled + change, np.maximum(extents.reached, size))
@@ -91,9 +106,9 @@ class ErrorNorm:
         self._current_tolerance = np.full(len(recent), tolerance * relaxed)
         self._current_tolerance[self.control.controlled :] = np.inf
 
-    def of_fields(self, dx: np.ndarray, groups: Sequence[np.ndarray] = ()) -> float:
+    def of_fields(self, dx: np.ndarray, groups: Groups | None = None) -> float:
         """Return the size of a change in the state, or in one whose space has other `groups`."""
-        return float((self._sizes(dx, groups) / self._fields).max())
+        return float(((groups or self.control.groups).sizes(dx) / self._fields).max())
 
     def of_currents(self, changes: np.ndarray, readings: np.ndarray) -> float:
         """Return the size of `changes` in the `readings`."""

@@ -1,11 +1,9 @@
 """Solutions that take the same steps as a leading one, and stay close to it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..continuation import StepFailed
-from .control import ErrorNorm
+from .control import ErrorNorm, Groups
 from .corrector import Corrector, Measure
 from .formulas import Step, interpolation
 from .trajectory import Trajectory
@@ -20,7 +18,7 @@ class Follower:
     # In units of the tolerance, an error in that difference that is too small to matter.
     negligible = 0.02
     # Those of the `Control`, if its space is not the leader's.
-    groups: Sequence[np.ndarray] = ()
+    groups: Groups | None = None
 
     def __init__(self, trajectory: Trajectory, corrector: Corrector) -> None:
         self.trajectory, self.corrector = trajectory, corrector
@@ -46,6 +44,8 @@ class Follower:
         )
         trajectory.pose(step, weights @ trajectory.levels.x[: len(weights)] + gain, source)
         level = trajectory.present()
+        if self.groups:
+            self.groups.weigh_at(x)
 
         def measure(dx: np.ndarray) -> float:
             nonlocal level

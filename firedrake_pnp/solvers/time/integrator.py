@@ -23,7 +23,7 @@ MOST_GROWTH = {1: 8.0, 2: 2.5, 3: 1.8, 4: 1.5, 5: 1.3}
 # about their length after a jump, and of its square after a corner. This is its share of the
 # tolerance.
 UNJUDGED = 0.02
-MOST_FAILURES = 40
+MOST_FAILURES = 15
 
 Callback = Callable[[], None]
 # A function of the readings, which changes its sign at an event.
@@ -44,6 +44,7 @@ class Clock:
     order: int = 1
     last_order: int = 1
     steps_at_order: int = 0
+    failures: int = 0
     last_error: float = 0.0
     largest_error: float = 0.0
     is_at_corner: bool = True
@@ -70,7 +71,7 @@ class Integrator:
         self.norm = ErrorNorm(control, trajectory, extents)
         self.corrector = Corrector(newton)
         self.followers: list[Follower] = []
-        self.corrected, self._failures = CORRECTED, 0
+        self.corrected = CORRECTED
 
     def tighten_corrector(self, tolerance: float) -> None:
         """Solve each step well enough to see an error of this size, as far as rounding allows."""
@@ -191,8 +192,8 @@ class Integrator:
         clock.last_order, clock.order = clock.order, order
         clock.last_error = error * self.tolerance
         clock.largest_error = max(clock.largest_error, clock.last_error)
-        clock.step = length * (min(growth, 1.0) if self._failures else growth)
-        self._failures = 0
+        clock.step = length * (min(growth, 1.0) if clock.failures else growth)
+        clock.failures = 0
         return True
 
     def _solved(self, step: Step, guess: np.ndarray, wait: float) -> Level:
@@ -234,9 +235,9 @@ class Integrator:
     def _reject(self, length: float, order: int, cause: str) -> bool:
         clock = self.clock
         clock.step, clock.order, clock.steps_at_order = length, order, 0
-        self._failures += 1
+        clock.failures += 1
         self.trajectory.show(clock.time, np.ones(1))
-        if self._failures > MOST_FAILURES or length < 1e-14 * clock.times[0]:
+        if clock.failures > MOST_FAILURES or length < 1e-14 * clock.times[0]:
             raise Stalled(f"{cause}, even at the smallest time step")
         return False
 
