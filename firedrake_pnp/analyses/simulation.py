@@ -53,7 +53,8 @@ def first_grid(case: Case, comm: Comm) -> FirstGrid:
 
 def at_rest(case: Case, grid: Grid) -> Formulation:
     """The uniform bulk, from which a run starts."""
-    degree = case.numerics.degree_on(case.cell.geometry, grid.dimension)
+    moving_cells = grid.count_cells() if case.request.moves(case.cell) else np.inf
+    degree = case.numerics.degree_on(case.cell.geometry, grid.dimension, moving_cells)
     formulation = solver_of(case).formulate(case, grid, degree, {})
     assign(formulation, {}, [], formulation.scales.at_rest(case.request.settings(case.cell)[0]))
     return formulation

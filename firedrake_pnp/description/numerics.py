@@ -1,15 +1,17 @@
 """How accurately to compute."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any
 
 from ..errors import InputError
 from . import checks
-from .geometry import Annulus, Geometry, Hemispherical
+from .geometry import Annulus, Geometry, Hemispherical, MeshFile
 from .keys import ByName, Choice, Described, Flag, Key, Positive, Reading, Whole
 
 OptionValue = str | int | float | None
+MOST_CUBIC_CELLS = 10_000
 
 
 class Option(Key):
@@ -40,10 +42,14 @@ class Numerics(Described):
         default_factory=dict
     )
 
-    def degree_on(self, geometry: Geometry, dimension: int) -> int:
+    def degree_on(self, geometry: Geometry, dimension: int, moving_cells: float = math.inf) -> int:
+        """Return the elements' degree. If anything moves, `moving_cells` is the mesh's size."""
         is_curved = isinstance(geometry, Annulus | Hemispherical)
         is_patched = dimension == 2 and getattr(geometry, "patches", None)
-        return self.degree or (4 if dimension == 1 else 3 if is_curved or is_patched else 2)
+        # At degree 2, the currents and forces on a user's coarse mesh take much refinement.
+        is_drawn = dimension == 2 and isinstance(geometry, MeshFile) and not self.cells
+        is_cubic = is_curved or is_patched or (is_drawn and moving_cells <= MOST_CUBIC_CELLS)
+        return self.degree or (4 if dimension == 1 else 3 if is_cubic else 2)
 
     def tolerance_in(self, dimension: int) -> float:
         return self.tolerance or {1: 1e-6, 2: 1e-3, 3: 1e-2}[dimension]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..description.cell import Cell
+from ..description.geometry import Shape
 from ..description.numerics import Numerics
 from ..description.parameters import Setting
 from .grading import FACES, Forecast, Outline, gel_key, levels
@@ -64,11 +65,16 @@ def with_forecast_layers(
 ) -> GroupedMesh:
     """Fine enough for the tolerance, or else the finest that `max_unknowns` allows."""
     cell, dimension = forecast.cell, found.mesh.dimension
-    degree = numerics.degree_on(cell.geometry, dimension)
+    moves = math.isfinite(shortest)
+    degree = numerics.degree_on(
+        cell.geometry, dimension, len(found.mesh.cells) if moves else math.inf
+    )
     tolerance = numerics.tolerance_in(dimension)
     # The error of the charge is about constant × fineness^(2 degree).
     constant = (math.factorial(degree) / math.factorial(2 * degree)) ** 2 / (2 * degree + 1)
-    fineness = min(0.8 * (tolerance / 5 / constant) ** (0.5 / degree), 1.0)
+    # A shape's cells are long, and have an error of their own along the wall.
+    coarsest = 1.0 if isinstance(cell.geometry, Shape) else 1.5
+    fineness = min(0.8 * (tolerance / 5 / constant) ** (0.5 / degree), coarsest)
     walls = [name for name in cell.surfaces if name not in cell.electrodes]
     bare = [name for name in walls if not cell.is_driven(name, settings)]
     profiles = {k: v for k, v in forecast.lengths(settings, shortest).items() if k not in bare}
@@ -78,8 +84,11 @@ def with_forecast_layers(
     )
     tail = forecast.debye * (2 - math.log(tolerance) / 2) if is_still else forecast.extent
     fields = 1 + forecast.mixture.is_solvated
-    fields += forecast.mixture.size * (numerics.formulation != "reduced")
-    most_cells = numerics.max_unknowns / fields * math.factorial(dimension) / degree**dimension
+    fields += forecast.mixture.size * (moves or numerics.formulation != "reduced")
+    per_box = fields * degree**dimension
+    if moves and cell.has_flow(dimension):
+        per_box += dimension * (degree + 1) ** dimension
+    most_cells = numerics.max_unknowns / per_box * math.factorial(dimension)
     for step in (1, 2, 4) if len(found.mesh.cells) < most_cells else ():
         cuts = {
             name: levels(profile, degree, fineness, profile[0].max() + tail)[step - 1 :: step]
