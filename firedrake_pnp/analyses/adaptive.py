@@ -88,7 +88,7 @@ def _eagerness(dimension: int, degree: int, error: float, wanted: float) -> tupl
     if dimension == 3:
         return min(max(1.1 * (1 - wanted / error), 0.5), 0.8), 1
     if dimension == 2:
-        return 0.9 if error > 2 * wanted else 0.75, 1
+        return min(max(1.4 * (1 - wanted / error), 0.5), 0.9), 1
     if error > UNRESOLVED:
         # A front is unresolved, and its error shows in all other cells too.
         return 0.9, MOST_HALVINGS
