@@ -243,15 +243,14 @@ class Adaptive:
             self._stalled_at = max(self._stalled_at, error)
         if error <= 2 * self._stalled_at:
             return None, STALLED
-        coarse = self.current.formulation
+        coarse, cap = self.current.formulation, self.numerics.max_unknowns
         grid = self._refined_grid(found.indicators(), error, wanted)
-        if grid is None or (fine := coarse.on(grid, coarse.degree)).count_unknowns() > (
-            self.most_unknowns
-        ):
-            self.obstacle = (
-                f"refinement ended at numerics.max_unknowns = {self.numerics.max_unknowns}. "
-                "Raise that, or numerics.tolerance"
-            )
+        fine = coarse.on(grid, coarse.degree) if grid else None
+        if fine is None or fine.count_unknowns() > self.most_unknowns:
+            self.obstacle = f"refinement ended at numerics.max_unknowns = {cap}"
+            if self.most_unknowns < cap:
+                self.obstacle += ", against which the estimate's larger solve counts too"
+            self.obstacle += ". Raise that, or numerics.tolerance"
             return None, self.obstacle
         log.info(
             f"refining the mesh from {coarse.count_unknowns():,} to {fine.count_unknowns():,} "
@@ -262,13 +261,17 @@ class Adaptive:
     def _refined_grid(self, indicators: np.ndarray, error: float, wanted: float) -> Grid | None:
         """Split the cells with the largest `indicators`, to bring the `error` to that `wanted`.
 
-        Fewer are split if that keeps the unknowns within their cap. Returns None if nothing does.
+        If that passes the cap on the unknowns, an error above the tolerance gets a second try with
+        fewer cells. Returns None if there is no mesh within the cap.
         """
         coarse = self.current.formulation
         grid = coarse.grid
         share, most_halvings = _eagerness(grid.dimension, coarse.degree, error, wanted)
         most_cells = grid.count_cells() * self.most_unknowns / coarse.count_unknowns()
-        for tried, most in (share, most_halvings), (share / 2, 1):
+        tries = [(share, most_halvings)]
+        if error > self.tolerance:
+            tries.append((share / 2, 1))
+        for tried, most in tries:
             marked = mark(indicators, tried, grid.comm)
             halvings = count_halvings(indicators, marked, most, grid.comm)
             # Neighbours add to these, but a mesh that is sure to be too large need not be made.

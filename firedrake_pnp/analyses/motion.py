@@ -25,8 +25,9 @@ from .twin import DIFFUSION, FIELD, PLAIN, SPEED, VISCOSITY, Twin
 SMALL_ZETA = 0.1
 # In kT/e, the first step in a bias. It drops across the cell, and not across a layer.
 BIAS_STEP = 8.0
-# The share of numerics.max_unknowns that the twin may have in 3D. By default that takes 10 GB.
-FACTORED_IN_3D = 0.4
+# By dimension, the share of numerics.max_unknowns that the twin may have. At the default, that
+# takes about 10 GB in 3D, and 20 GB in 2D.
+TWIN_SHARES = {2: 1.0, 3: 0.6}
 
 
 def mean_velocity(branch: Branch) -> np.ndarray:
@@ -38,6 +39,13 @@ def mean_velocity(branch: Branch) -> np.ndarray:
     return np.array(integrals) / formulation.volume
 
 
+def _growth(formulation: Dynamic) -> float:
+    """Return about the factor by which one degree more multiplies the unknowns."""
+    sizes = [field.function_space().dim() for field in formulation.fields.values()]
+    degrees = np.array([field.ufl_element().degree() for field in formulation.fields.values()])
+    return float(np.average((1 + 1 / degrees) ** formulation.grid.dimension, weights=sizes))
+
+
 class Motion(Adaptive):
     def __init__(
         self, formulation: Dynamic, numerics: Numerics, effort: Effort, bodies: Sequence[str] = ()
@@ -45,14 +53,16 @@ class Motion(Adaptive):
         super().__init__(formulation, numerics, effort, bodies)
         self._twin: Twin | None = None
         self._step = 1
-        if formulation.grid.dimension == 3:
-            self.most_unknowns *= FACTORED_IN_3D / (1 + 1 / formulation.degree) ** 3
-            if self.current.system.layout.total > self.most_unknowns and formulation.degree > 1:
-                self._step = -1
-                self.obstacle = self.obstacle or (
-                    "it is a cautious one, from a lower degree, since a sharper one would pass "
-                    "what numerics.max_unknowns allows in 3D"
-                )
+        dimension = formulation.grid.dimension
+        if dimension > 1:
+            self.most_unknowns *= TWIN_SHARES[dimension] / _growth(formulation)
+        is_too_large = self.current.system.layout.total > self.most_unknowns
+        if dimension == 3 and is_too_large and formulation.degree > 1:
+            self._step = -1
+            self.obstacle = self.obstacle or (
+                "it is a cautious one, from a lower degree, since a sharper one would pass what "
+                "numerics.max_unknowns allows in 3D. Raise that if there is memory for it"
+            )
 
     def _branch(self, formulation: Formulation) -> Branch:
         branch = super()._branch(formulation)

@@ -15,12 +15,14 @@ from .grouped import GroupedMesh
 from .labels import conditions, is_solid, wet_part, zone_marks
 from .layers import beyond_thin_cells, with_layers
 from .rims import Ridges
-from .simplices import Simplices, lengths
+from .simplices import Simplices, lengths, subsets
 
 RIM_GROWTH = 4.0
 # Where a held potential ends, the charge's error is the rim's cells' share of the width over this.
 RIM_SHARE = 3.0
 WIDEST_SECTOR = np.radians(80)
+# In 3D, the longest that an edge stays, in units of its distance from a rim nearby.
+LONGEST_EDGE = 1.8
 
 
 def outline_of(whole: GroupedMesh, cell: Cell) -> Outline:
@@ -157,7 +159,31 @@ def graded_for_currents(found: GroupedMesh, cell: Cell) -> GroupedMesh:
         return found
     rims, width = Ridges(wet_part(found, cell), cell).of_currents()
     radii = width * RIM_GROWTH ** np.arange(-1.0 if found.mesh.dimension == 3 else -2.0, 10)
-    return graded_round(found, rims, radii) if len(rims) else found
+    if not len(rims):
+        return found
+    if found.mesh.dimension == 3:
+        found = found.with_mesh(_growing_slowly(found.mesh, rims, width))
+    return graded_round(found, rims, radii)
+
+
+def _growing_slowly(mesh: Simplices, rims: np.ndarray, width: float) -> Simplices:
+    """Split the edges that are long beside their distance from the `rims`.
+
+    The worst of them close wide sectors at a rim, which each ring would repeat. `width` is that of
+    the cells at the rims.
+    """
+    local = subsets(mesh.dimension + 1, 2)
+    pairs = np.sort(mesh.cells[:, local].reshape(-1, 2), axis=1)
+    edges, first = np.unique(pairs, axis=0, return_index=True)
+    # Compiled kernels flush subnormal numbers to zero, and then KDTree hangs on zeros.
+    ends = mesh.corners[:, local].reshape(-1, 2, mesh.dimension)[first]
+    ends = ends - (mesh.bounds[0] - mesh.extent)
+    is_on_rim, spans = np.isin(edges, rims), lengths(ends[:, 1] - ends[:, 0])
+    away = KDTree(ends[is_on_rim]).query(ends.mean(axis=1))[0]
+    # Far from a mouth, the same shape of cell adds less to the current's error.
+    longest = LONGEST_EDGE * away * (away / width) ** 0.25
+    is_long = (spans > longest) & ~is_on_rim.any(axis=1)
+    return mesh.split(edges[is_long][np.argsort(-spans[is_long], kind="stable")])
 
 
 def graded_round(found: GroupedMesh, rims: np.ndarray, radii: np.ndarray) -> GroupedMesh:
