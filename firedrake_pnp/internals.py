@@ -9,11 +9,11 @@ import shlex
 import subprocess
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import firedrake as fd
-import loopy
+import loopy.check
 import numpy as np
 import petsctools
 import ufl
@@ -24,6 +24,7 @@ from firedrake.assemble import get_assembler
 from firedrake.functionspaceimpl import WithGeometry as Space
 from firedrake.petsc import PETSc
 from gem.interpreter import evaluate
+from pyop2.codegen import loopycompat
 from pyop2.compilation import sniff_compiler
 from pyop2.configuration import configuration
 from pyop2.exceptions import CompilationError
@@ -34,15 +35,32 @@ from pyop2.types import Access
 from .parallel import Comm
 
 
+_simplified_index = lru_cache(2**14)(loopycompat.simplify_via_aff)
+
+
+@contextmanager
+def _quick_loopy() -> Iterator[None]:
+    """Spare Loopy a third of its time, and get the same code.
+
+    It would hash and store each stage of a kernel, though PyOP2 keeps the outcome. It would prove
+    that TSFC's indices are in bounds, and simplify the same few indices thousands of times.
+    """
+    before = loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff
+    loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff = lambda _: None, _simplified_index
+    try:
+        with loopy.CacheMode(False):
+            yield
+    finally:
+        loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff = before
+
+
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Kernels are made of millions of objects, which Python's collector would visit again and
-    again. Loopy would hash and store each stage of them, though PyOP2 keeps the outcome.
-    """
+    """Keep Python's collector from visiting a kernel's millions of objects again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        with loopy.CacheMode(False):
+        with _quick_loopy():
             yield
     finally:
         if was_enabled:
@@ -79,7 +97,7 @@ def sharing_headers(comm: Comm) -> Iterator[None]:
         folder = comm.bcast(_precompiled_headers() if comm.rank == 0 else None)
         options["cflags"] = f"{flags} {shlex.quote(f'-I{folder}')}"
     try:
-        with loopy.CacheMode(False):
+        with _quick_loopy():
             yield
     finally:
         options["cflags"] = flags
