@@ -49,8 +49,6 @@ SEEPAGE = 1e-8
 AXIS = 1e-12
 # In Debye lengths, the slip with which a surface that mass crosses imposes the velocity.
 SLIP = 1e-10
-# What a row of a stiffness matrix adds up to, relative to its cell's conductance.
-ROUNDING = 3e-15
 # In Debye lengths, the size of a closed cell in which its amounts' rounding drives a current.
 LONG = 1e4
 
@@ -125,7 +123,6 @@ class Dynamic(Full):
             "mend": self.exchanges.neutralise if self.exchanges.splittings else None,
             "storage": self.storage(),
             "charge_balance": self._charge_balance(),
-            "leak_rate": ROUNDING / self.grid.finest() ** 2 if self.grid.dimension == 1 else 0.0,
             "regular_above": 0.01 / self.extent**2,
         }
 

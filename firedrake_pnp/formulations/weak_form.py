@@ -134,7 +134,7 @@ class WeakForm:
     The rest helps the preconditioners. `slaved` maps a field that is a pointwise function of the
     first one to its change, given that one's. The last component of the field `gauge` is a
     pressure, whose constant only a condition may fix. At a `rate` that is `regular_above`, the
-    storage fixes all other constants. At the `leak_rate` it is no more than the matrix's rounding.
+    storage fixes all other constants.
     """
 
     state: fd.Function
@@ -161,7 +161,6 @@ class WeakForm:
     storage: Mapping[str, Equation] = field(default_factory=dict)
     charge_balance: ChargeBalance | None = None
     surface_fields: Set[str] = frozenset()
-    leak_rate: float = 0.0
     regular_above: float = math.inf
 
     def finish(self, form: ufl.Form) -> ufl.Form:

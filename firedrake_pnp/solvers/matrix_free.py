@@ -7,33 +7,55 @@ forms' own rounding is in the fluxes, and conserves. So the matrix then only pre
 
 import weakref
 
+import numpy as np
 from firedrake.petsc import PETSc
 
 from .algebraic_system import AlgebraicSystem
 
-# A leak of this share of what a time step stores does no harm.
-HARMLESS = 1e-8
+# An ion's stiffest row leaks about this share of its diagonal.
+ROUNDING = 1e-15
+# A leak of this share of what its softest row holds does no harm.
+HARMLESS = 1e-5
 
 
 class Action:
     """It multiplies by the matrix where that is good enough, or is from another state."""
 
-    def __init__(self, system: AlgebraicSystem) -> None:
-        self.system = weakref.proxy(system)
+    def __init__(self, system: AlgebraicSystem, field: str) -> None:
+        self.system, self.field = weakref.proxy(system), field
+        self._judged: tuple[np.ndarray | None, bool] = None, False
+
+    def _is_leaky(self) -> bool:
+        system, layout = self.system, self.system.layout
+        if self._judged[0] is not system.linearised_at:
+            sizes = np.zeros(layout.size)
+            sizes[: layout.tail.start] = abs(system.jacobian.fields_block.getDiagonal().array_r)
+            sizes[system.fixed] = 0.0
+            width = layout.fields[self.field].function_space().value_size
+            sizes = np.concatenate(layout.comm.allgather(sizes[layout.slices[self.field]]))
+            sizes = sizes.reshape(-1, width)
+            softest = np.where(sizes > 0, sizes, np.inf).min(axis=0)
+            is_leaky = (ROUNDING * sizes.max(axis=0) > HARMLESS * softest).any()
+            self._judged = system.linearised_at, bool(is_leaky)
+        return self._judged[1]
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         system = self.system
         system.jacobian.matrix.mult(x, y)
-        if HARMLESS * system.values["rate"] > system.weak_form.leak_rate or not system.is_linearised():
+        if not (system.is_linearised() and self._is_leaky()):
             return
         rows = system.tangent_residual(system.completed(x.array_r), {})
         rows[system.fixed] = x.array_r[system.fixed]
-        conditions = slice(system.layout.tail.start, None)
-        count = len(system.weak_form.conditions)
-        rows[conditions][:count] = y.array_r[conditions][:count]
+        first = system.layout.tail.start
+        conditions = slice(first, first + len(system.weak_form.conditions))
+        rows[conditions] = y.array_r[conditions]
         y.array_w[:] = rows
 
 
-def action_of(system: AlgebraicSystem) -> PETSc.Mat:
-    sizes = [(system.layout.size, system.layout.total)] * 2
-    return PETSc.Mat().createPython(sizes, Action(system), comm=system.layout.comm).setUp()
+def operator_of(system: AlgebraicSystem) -> PETSc.Mat:
+    """Return what a Krylov method should multiply by, if factors precondition it."""
+    balance, mesh = system.weak_form.charge_balance, system.weak_form.dx.ufl_domain()
+    if balance is None or mesh.topological_dimension > 1:
+        return system.jacobian.matrix
+    sizes, action = [(system.layout.size, system.layout.total)] * 2, Action(system, balance.field)
+    return PETSc.Mat().createPython(sizes, action, comm=system.layout.comm).setUp()

@@ -15,7 +15,7 @@ from ..errors import CaseWarning, InputError
 from .algebraic_system import AlgebraicSystem
 from .assembly import NestedJacobian
 from .continuation import StepFailed
-from .matrix_free import action_of
+from .matrix_free import operator_of
 from .options import (
     MOST_FACTORED_AT_NEED,
     Registered,
@@ -83,8 +83,7 @@ class Newton:
         system, layout, jacobian = self.system, self.system.layout, self.system.jacobian
         self.snes = PETSc.SNES().create(comm=layout.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
-        is_leaky = system.weak_form.leak_rate and self._is_factored
-        self._operator = action_of(system) if is_leaky else jacobian.matrix
+        self._operator = operator_of(system) if self._is_factored else jacobian.matrix
         # What PETSc owns is not freed properly, so the callbacks must own nothing.
         system = weakref.proxy(system)
         self.snes.setFunction(_residual, layout.vector(), args=(system,))
