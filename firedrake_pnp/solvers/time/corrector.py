@@ -16,6 +16,8 @@ RATE_DRIFT = 1.4
 MOST_UPDATES, SLOW = 8, 3
 # However well the last solve converged, the next update is taken to be this share of the first.
 LEAST_CONTRACTION = 0.02
+# No unknown may be left with a larger error, and no update may be larger than the second.
+ROUGH, WILD = 1e-3, 5.0
 # A closed cell's amounts are met to this relative error.
 CONSERVED = 2e-11
 
@@ -66,10 +68,10 @@ class Corrector:
                 products = layout.sum(gaps @ np.vstack([gaps, update]).T)
                 weights = np.linalg.lstsq(products[:, :-1], products[:, -1])[0]
                 mixed = end - weights @ (end - np.array(ends))
-            if not layout.norm(update) < 5:
+            if not (largest := layout.norm(update)) < WILD:
                 break
             system.restore(mixed)
-            size = measure(mixed - start)
+            size = max(measure(mixed - start), largest / ROUGH)
             if updates:
                 contraction = min(size / last, 1.0)
             if count == 2:

@@ -64,13 +64,19 @@ class Follower:
 
 
 class DefectCorrection(Follower):
-    """The leader's own equations, less the error of its formula, which makes it an order better.
+    """The leader's own equations, less a `share` of their defect.
 
-    So the difference from it is the error that all steps so far have left in the leader.
+    That is the error of its formula, and what its corrector has left. So the difference from it is
+    that share of the error that all steps so far have left. A small share keeps the problem linear,
+    where the whole could ask for more of a depleted ion than there is.
     """
 
+    share = 0.01
+    negligible = share * Follower.negligible
+
     def source(self, step: Step, leader: Trajectory) -> Source:
-        return -_truncation(step, leader, leader.levels.stored)
+        truncation = _truncation(step, leader, leader.levels.stored)
+        return (1 - self.share) * leader.system.residual() - self.share * truncation
 
     def correct(self, measure: Measure) -> None:
         """Where not even Newton's method converges, the guess keeps the error as it was."""
@@ -87,7 +93,7 @@ class DefectCorrection(Follower):
 
     def follow(self, step: Step, leader: Trajectory, norm: ErrorNorm, source: Source) -> None:
         super().follow(step, leader, norm, source)
-        self.trajectory.levels.readings[0] += _truncation(step, leader, leader.levels.amounts)
+        self.trajectory.levels.readings[0] += self.share * _truncation(step, leader, leader.levels.amounts)
 
 
 class Tangent(Follower):
