@@ -12,6 +12,7 @@ from .models import CapacitanceModel, ChargeModel, CurrentModel, Model
 from .solver import AnalysisSolver
 from .sweep import SteadySweepSolver, SweepSolver
 from .transient import TransientSolver
+from .transients.tangents import VoltammogramModel
 from .voltammetry import VoltammetrySolver
 
 # For a cell in equilibrium, and for one in which things move.
@@ -28,7 +29,7 @@ MODELS: dict[str, type[Model]] = {
     "capacitance": CapacitanceModel,
     "current": CurrentModel,
     "impedance": SpectrumModel,
-    "voltammogram": Model,
+    "voltammogram": VoltammogramModel,
 }
 
 

@@ -95,7 +95,7 @@ class DynamicSolver(AnalysisSolver):
         """The settings to refine the mesh for. The run starts from the last."""
         return [self.setting(self.analysis.points[0])]
 
-    def _resting(self, setting: Setting) -> Setting:
+    def resting(self, setting: Setting) -> Setting:
         """With no applied field and no exchange, and the electrolyte's bulk in every reservoir."""
         cell = self.case.cell
         own = {p.name for k in cell.surfaces for e in cell.effects[k] for p in e.parameters}
@@ -111,7 +111,7 @@ class DynamicSolver(AnalysisSolver):
     def _visit(self, equilibrium: Equilibrium, setting: Setting, after_step: Callback) -> None:
         driven = self.analysis.driven(self.case.cell)
         electrode = driven if driven in self.case.cell.electrodes else None
-        errors = equilibrium.reach(self._resting(setting), electrode, after_step)
+        errors = equilibrium.reach(self.resting(setting), electrode, after_step)
         self.mesh_error = float(np.fmax(self.mesh_error, errors.get("charge", math.nan)))
         if not self.is_prepared_for(setting):
             self.prepared.append(self.scales.parameters(setting))

@@ -26,7 +26,9 @@ from .results import Result
 from .simulation import Simulation
 from .uncertainty import Uncertainty, uncertainty
 
-MOST_MESHES, MOST_TRIALS = 4, 200
+MOST_MESHES, MOST_TRIALS, MOST_RETURNS = 4, 200, 3
+# In notable changes, how far a key must have gone to have run away.
+FAR = 2.0
 # In standard errors, a step that is not worth taking.
 SETTLED = 0.03
 FAILURES = (ConvergenceError, InputError, Stalled, StepFailed)
@@ -135,7 +137,7 @@ class Fitting:
         for _ in range(MOST_MESHES):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                searched, jacobian = self._search()
+                searched, jacobian = self._search_with_returns()
             best, caught = self._survey()
             residuals = flattened(best.residuals)
             shift = np.linalg.norm(residuals - searched) / math.sqrt(len(residuals))
@@ -150,11 +152,33 @@ class Fitting:
         self._judge(best, uncertainty(jacobian, residuals, max(m.noise for m in self.models)))
         return best
 
-    def _search(self) -> tuple[np.ndarray, np.ndarray]:
+    def _search_with_returns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Search, and again with each key that has run away put back at its start.
+
+        Far from the optimum, one key can make up for another until it has no effect left, as a
+        Stern capacitance has none beside a far smaller diffuse one. No slope then leads back.
+        """
+        best = self._search()
+        for _ in range(MOST_RETURNS):
+            residuals, jacobian = best
+            errors = uncertainty(jacobian, residuals, max(m.noise for m in self.models)).errors
+            kept, edges, is_lost = self.variables, self._edges, (abs(self.variables) > FAR) & (errors > 1)
+            if not is_lost.any():
+                break
+            self.variables = np.where(is_lost, 0.0, kept)
+            with suppress(ConvergenceError):
+                if np.linalg.norm((other := self._search(is_return=True))[0]) < 0.99 * np.linalg.norm(residuals):
+                    best = other
+                    continue
+            self.variables, self._edges = kept, edges
+            break
+        return best
+
+    def _search(self, is_return: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The residuals and the Jacobian at the optimum, where it leaves the variables."""
         # SciPy's first radius of trust is the length of the starting point.
         origin = self.variables - len(self.keys) ** -0.5
-        self._least, self._last = math.inf, None
+        self._least, self._last = self._least if is_return else math.inf, None
         with suppress(_Settled):
             outcome = least_squares(
                 lambda u: self._trial(u + origin),
@@ -208,7 +232,8 @@ class Fitting:
             np.linalg.norm(jacobian @ step),
             np.linalg.norm(residuals) / self._count() ** 0.5,
         )
-        if gain < max(SETTLED, 5 * noise) * scatter or abs(step).max() < noise / 100:
+        rough = max(m.roughness for m in self.models) * self._count() ** 0.5
+        if gain < max(max(SETTLED, 5 * noise) * scatter, rough) or abs(step).max() < noise / 100:
             raise _Settled
         return jacobian
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..description.analysis import Columns
 from ..description.case import Case
 from ..description.cell import Cell
 from ..description.fit import Data, Points
@@ -47,12 +48,13 @@ class Measured:
 class Model:
     """By itself it solves each cell afresh, and takes differences.
 
-    `step` is for those, and `noise` is their relative error. A `survey` comes before the rest.
+    `step` is for those, and `noise` is their relative error. `roughness` is the relative size of the
+    jumps in the values as a key changes. A `survey` comes before the rest.
     """
 
     def __init__(self, measured: Measured, run: Runner, comm: Comm, after_step: Callback) -> None:
         self.measured, self.run, self.comm, self.after_step = measured, run, comm, after_step
-        self.step = self.noise = self.tolerance = 0.0
+        self.step = self.noise = self.roughness = self.tolerance = 0.0
         self._surveys, self._factor, self.current_unit = 0, 1.0, "A"
 
     def survey(self, cell: Cell) -> np.ndarray:
@@ -70,6 +72,7 @@ class Model:
     def adopt(self, result: Result) -> None:
         """Time steps and meshes change in jumps, and a difference must span many of those."""
         self.step = self.noise = min(2 * self.tolerance**0.5, 0.05)
+        self.roughness = self.tolerance
 
     def _read(self, result: Result) -> np.ndarray:
         measured, kind = self.measured, self.measured.data.kind
@@ -80,8 +83,13 @@ class Model:
                 b for b in result.summary["mesh"]["boundaries"] if b["name"] == measured.electrode
             ]
             self._factor = own[0]["area"] ** kind.area_power
-        x, request = measured.points.x, measured.case.request
-        return self._factor * kind.values(result.table, measured.electrode, x, request)
+        return self.read(result.table)
+
+    def read(self, table: Columns) -> np.ndarray:
+        """Return the values at the data's points, given the columns of results.csv."""
+        measured, x = self.measured, self.measured.points.x
+        values = measured.data.kind.values(table, measured.electrode, x, measured.case.request)
+        return self._factor * values
 
     def values(self, cell: Cell) -> np.ndarray:
         """A transient's estimate doubles its cost, and is left out until a survey disagrees."""

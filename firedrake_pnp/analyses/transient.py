@@ -158,7 +158,8 @@ class TransientSolver(DynamicSolver):
             assign(finer, {}, [], self.current.path.position)
             self._install(finer, {"worst_miss": motion.worst_miss})
 
-    def _start_run(self, after_step: Callback) -> Run:
+    def start_run(self, after_step: Callback) -> Run:
+        """Return the time steps, at t = 0."""
         if self._is_outdated:
             self._begin_again(self.current.formulation.grid, after_step)
         if self.analysis.is_steady():
@@ -184,7 +185,7 @@ class TransientSolver(DynamicSolver):
     def _advance(self, point: float, after_step: Callback) -> Run:
         """Bring the system to its state at a row."""
         if not self._run:
-            self._run = self._start_run(after_step)
+            self._run = self.start_run(after_step)
         run, clock = self._run, self._run.clock
 
         def show_latest() -> None:
@@ -280,8 +281,7 @@ class TransientSolver(DynamicSolver):
         row = self._row(point, run.readings, run.readings.balanced(values), run.clock.largest_error)
         row |= self._time_errors(run, point, values) if run.corrected else {}
         if self.is_relative_to_peak:
-            extents = run.integrator.norm.extents
-            extents.peak = np.maximum(extents.peak, abs(run.currents.weights @ values)).tolist()
+            run.note_peaks(values)
         run.clock.largest_error = run.clock.last_error
         return row, self._estimated[1]
 

@@ -84,8 +84,14 @@ class Run:
     def time_errors(self, time: float, values: np.ndarray) -> np.ndarray:
         """Return the error of each of the `currents`, which includes that of interpolating."""
         assert self.corrected
-        better = self.corrected.trajectory.readings(self.integrator.weights(time, more=1))
-        return abs(self.currents.weights @ (values - better))
+        weights = self.integrator.weights(time, more=1)
+        ours, theirs = (each.readings(weights) for each in (self.trajectory, self.corrected.trajectory))
+        return abs(self.currents.weights @ (values - ours + (ours - theirs) / self.corrected.share))
+
+    def note_peaks(self, values: np.ndarray) -> None:
+        """Let the errors of later steps be relative to at least the currents of a row."""
+        extents = self.integrator.norm.extents
+        extents.peak = np.maximum(extents.peak, abs(self.currents.weights @ values)).tolist()
 
     def jump(self, time: float, wait: float) -> None:
         """Go to just after a jump at the present time, with the readings of that very moment.
