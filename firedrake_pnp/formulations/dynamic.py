@@ -51,6 +51,8 @@ AXIS = 1e-12
 SLIP = 1e-10
 # In Debye lengths, the size of a closed cell in which its amounts' rounding drives a current.
 LONG = 1e4
+# In Debye lengths, the thickness of a mesh's cell that holds no space charge.
+NEUTRAL = 300.0
 
 
 class Dynamic(Full):
@@ -124,16 +126,21 @@ class Dynamic(Full):
             "storage": self.storage(),
             "charge_balance": self._charge_balance(),
             "regular_above": 0.01 / self.extent**2,
+            "unaided_above": self._unaided_above,
         }
 
     def surface_fields(self) -> set[str]:
         return super().surface_fields() | (self.fields.keys() & {"rates"})
 
     def _charge_balance(self) -> ChargeBalance:
-        """It replaces the balance of the ion that carries the most charge, off the boundaries."""
+        """It replaces the balance of the ion that carries the most charge, in the neutral bulk.
+
+        In a layer that ion can be a trace beside the others, and needs a balance of its own.
+        """
         charges = self.mixture.charges
         carried = abs(charges) * self.mixture.shares * ~self.mixture.linear
-        nodes = np.setdiff1d(self.surfaces.interior_nodes(), self.idle)
+        thin = self.grid.nodes_of_thin_cells(self.scalars, NEUTRAL * self.exchanges.screening)
+        nodes = np.setdiff1d(self.surfaces.interior_nodes(), np.union1d(thin, self.idle))
         return ChargeBalance(
             "mu",
             charges,
@@ -301,14 +308,17 @@ class Dynamic(Full):
     def _has_reactions(self) -> bool:
         return bool(self.cell.exchanges or self.cell.electrolyte.reactions)
 
+    @property
+    def _unaided_above(self) -> float:
+        """A short time step conserves by itself, and without rounding a whole cell's charge."""
+        is_long = not self.cell.is_open and self.extent > LONG * self.exchanges.screening
+        return self.extent**-2 if is_long else 1e300
+
     @cached_property
     def _keeps(self) -> list[Expr]:
         """Whether each of the `_sums` is kept. If not, its multiplier is zero instead."""
         onsets = [self.parameters[each.onset.variable] for each in self.cell.exchanges.values()]
-        # A short time step conserves by itself, and without rounding the whole cell's charge.
-        is_long = self.extent > LONG * self.exchanges.screening
-        quick = fd.Constant(self.extent**-2 if is_long else 1e300)
-        keeps = ufl.conditional(self.parameters["rate"] > quick, 0, 1)
+        keeps = ufl.conditional(self.parameters["rate"] > fd.Constant(self._unaided_above), 0, 1)
         if not self._has_reactions:
             return [keeps] * (self.mixture.size - 1)
         by_kind = [keeps, keeps * (1 - gate(onsets[0])) if onsets else keeps, 0]

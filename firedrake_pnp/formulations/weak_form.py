@@ -134,7 +134,7 @@ class WeakForm:
     The rest helps the preconditioners. `slaved` maps a field that is a pointwise function of the
     first one to its change, given that one's. The last component of the field `gauge` is a
     pressure, whose constant only a condition may fix. At a `rate` that is `regular_above`, the
-    storage fixes all other constants.
+    storage fixes all other constants. At one that is `unaided_above`, no condition keeps amounts.
     """
 
     state: fd.Function
@@ -162,6 +162,7 @@ class WeakForm:
     charge_balance: ChargeBalance | None = None
     surface_fields: Set[str] = frozenset()
     regular_above: float = math.inf
+    unaided_above: float = math.inf
 
     def finish(self, form: ufl.Form) -> ufl.Form:
         """Take the derivatives in `form`, which shows whether it is empty or constant."""

@@ -10,7 +10,15 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..internals import Space, cell_nodes, is_periodic, nodes_on, own_cells, straight_twin
+from ..internals import (
+    Space,
+    cell_nodes,
+    is_periodic,
+    nodes_on,
+    own_cells,
+    own_nodes,
+    straight_twin,
+)
 from ..parallel import Comm
 from .bisection import bisected
 from .quadrature import tetrahedron_rule
@@ -153,10 +161,21 @@ class Grid:
 
     def finest(self) -> float:
         """About the thickness of the thinnest cell."""
+        return float(min(self.comm.allgather(self._thicknesses().min(initial=np.inf))))
+
+    def _thicknesses(self) -> np.ndarray:
+        """Return about that of each cell on this rank, with those of its halo."""
         x = self.mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.mesh.geometric_dimension)
-        nodes = cell_nodes(self.mesh.coordinates.function_space()).T[: self.dimension + 1]
-        gaps = [abs(x[a] - x[b]).max(axis=1).min(initial=np.inf) for a, b in combinations(nodes, 2)]
-        return float(min(self.comm.allgather(min(gaps))))
+        nodes = cell_nodes(self.mesh.coordinates.function_space(), halo=True).T[
+            : self.dimension + 1
+        ]
+        return np.min([abs(x[a] - x[b]).max(axis=1) for a, b in combinations(nodes, 2)], axis=0)
+
+    def nodes_of_thin_cells(self, space: Space, thickness: float) -> np.ndarray:
+        """Return the nodes of the cells that are thinner than this, and all if it is extruded."""
+        if self.mesh.extruded:
+            return np.arange(own_nodes(space))
+        return np.unique(cell_nodes(space, halo=True)[self._thicknesses() < thickness])
 
     def refined(self, halvings: np.ndarray) -> "Grid":
         """Halve each cell so many times, and as many neighbours as keeps the mesh conforming.
