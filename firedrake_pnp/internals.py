@@ -46,7 +46,10 @@ def _quick_loopy() -> Iterator[None]:
     that TSFC's indices are in bounds, and simplify the same few indices thousands of times.
     """
     before = loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff
-    loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff = lambda _: None, _simplified_index
+    loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff = (
+        lambda _: None,
+        _simplified_index,
+    )
     try:
         with loopy.CacheMode(False):
             yield

@@ -68,7 +68,9 @@ class Equilibrium(Adaptive):
             self._whole.check()
 
     def _estimate(self, electrode: str | None, after_step: Callback) -> Estimate:
-        self._estimator = self._estimator or Estimator(self.current, self._is_graded, self.tolerance)
+        self._estimator = self._estimator or Estimator(
+            self.current, self._is_graded, self.tolerance
+        )
         return self._estimator.estimate(electrode, after_step)
 
     def richer(self) -> tuple[Branch, float]:

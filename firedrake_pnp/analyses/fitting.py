@@ -162,12 +162,18 @@ class Fitting:
         for _ in range(MOST_RETURNS):
             residuals, jacobian = best
             errors = uncertainty(jacobian, residuals, max(m.noise for m in self.models)).errors
-            kept, edges, is_lost = self.variables, self._edges, (abs(self.variables) > FAR) & (errors > 1)
+            kept, edges, is_lost = (
+                self.variables,
+                self._edges,
+                (abs(self.variables) > FAR) & (errors > 1),
+            )
             if not is_lost.any():
                 break
             self.variables = np.where(is_lost, 0.0, kept)
             with suppress(ConvergenceError):
-                if np.linalg.norm((other := self._search(is_return=True))[0]) < 0.99 * np.linalg.norm(residuals):
+                if np.linalg.norm(
+                    (other := self._search(is_return=True))[0]
+                ) < 0.99 * np.linalg.norm(residuals):
                     best = other
                     continue
             self.variables, self._edges = kept, edges

@@ -40,7 +40,9 @@ def response(branch: Branch, name: str, rate: float) -> tuple[complex, np.ndarra
         if fixed and name in branch.cell.reservoirs:
             own = np.sum(fixed.shares * part(terms.field_charge)[fixed.entries])
             return ions + 1j * rate * float(system.layout.sum(own))
-        charge = system.reaction(fixed, rows) if fixed else area * branch.change(name, dx, direction)
+        charge = (
+            system.reaction(fixed, rows) if fixed else area * branch.change(name, dx, direction)
+        )
         return ions + 1j * rate * charge / formulation.scales.coupling
 
     current = current_of(np.real, signal) + 1j * current_of(np.imag, {})

@@ -38,6 +38,8 @@ from .transients.time_error import ERROR, FLOOR, with_time_error
 
 # The errors of all steps may add up to this many times the tolerance of one, with no warning.
 ACCUMULATED = 20
+# At half of that, the steps since the last row are taken again, down to this share of it.
+LEAST_SHARE = 1 / 64
 # A current whose error is this share of it is no result, unless the tolerance asked for as little.
 USELESS = 0.3
 # So many finer meshes are tried for one row if the steps stall.
@@ -45,11 +47,12 @@ MOST_STALLS = 4
 
 
 class TransientSolver(DynamicSolver):
-    """If a row misses the tolerance, it refines the mesh and goes back to the row before."""
+    """If a row misses a tolerance, it goes back to the row before, for a finer mesh or steps."""
 
     # Whether the currents' errors are relative to the largest in the table, and not to their own.
     is_relative_to_peak = False
     analysis: Evolution
+    _milestone: Milestone
 
     @staticmethod
     def check_restart(case: Case, record: Mapping[str, Any], rows: Mapping[int, Row]) -> None:
@@ -94,7 +97,6 @@ class TransientSolver(DynamicSolver):
         system = self.motion.current.system
         self._energy = integral(system.weak_form, system.layout, formulation.free_energy())
         self._run: Run | None = None
-        self._milestone: Milestone | None = None
         self._time = 0.0
         self._estimated: tuple[object, dict[str, float]] = None, {}
         # An earlier release's checkpoint has no estimate of the error that its steps have left.
@@ -104,7 +106,7 @@ class TransientSolver(DynamicSolver):
             self._run = self._new_run(saved["start"], clock, Extents(**saved["extents"]))
             self._run.load(self.context.stored, saved)
             self._run.show(self._time)
-            self._milestone = self._run.milestone(self._time) if self._time else None
+            self._milestone = self._run.milestone(self._time)
 
     def _new_run(self, start: Mapping[str, float], clock: Clock, extents: Extents) -> Run:
         cell, known = self.case.cell, waveforms(self.case.cell)
@@ -175,10 +177,12 @@ class TransientSolver(DynamicSolver):
         """Go back on the finer mesh to the last row, or before the first to the start."""
         assert self._run and isinstance(finer, Dynamic)
         milestone, start = self._milestone, self._run.integrator.schedule.start
-        if milestone is None:
+        if not milestone.time:
             return self._begin_again(finer.grid, after_step)
         self._install(finer, {"worst_miss": self.motion.worst_miss})
-        run = self._new_run(start, Clock(corner=milestone.time), milestone.extents)
+        run = self._new_run(
+            start, Clock(milestone.time, step=milestone.clock.step), milestone.extents
+        )
         run.take_over(milestone)
         self._run, self._time, self._milestone = run, milestone.time, run.milestone(milestone.time)
 
@@ -186,6 +190,7 @@ class TransientSolver(DynamicSolver):
         """Bring the system to its state at a row."""
         if not self._run:
             self._run = self.start_run(after_step)
+            self._milestone = self._run.milestone(0.0)
         run, clock = self._run, self._run.clock
 
         def show_latest() -> None:
@@ -275,14 +280,30 @@ class TransientSolver(DynamicSolver):
         return bool(finer)
 
     def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
-        run = self._reach(point, after_step)
-        self._milestone = run.milestone(point) if point else None
-        values = run.values(point)
+        tolerance = self.analysis.tolerance
+        while True:
+            run = self._reach(point, after_step)
+            values, share = run.values(point), run.integrator.norm.extents.share
+            errors, floors = run.time_errors(point, values), run.integrator.least_currents(point)
+            worst = (errors / np.maximum(run.integrator.current_sizes(values), floors)).max(
+                initial=0
+            )
+            if worst <= ACCUMULATED / 2 * tolerance or share <= LEAST_SHARE:
+                break
+            run.go_back(self._milestone, share / 8)
+        if not worst <= max(USELESS, ACCUMULATED * tolerance):
+            raise ResolutionError(
+                f"the time steps have left an error of {worst:.0%} in a current; lower "
+                f"{self.analysis.section}.tolerance from {tolerance:g}"
+            )
         row = self._row(point, run.readings, run.readings.balanced(values), run.clock.largest_error)
-        row |= self._time_errors(run, point, values) if run.corrected else {}
+        for column, (index, name) in run.currents.columns.items():
+            unit = self.scales.current_density / self.current.surfaces.areas[name]
+            row[ERROR + column], row[FLOOR + column] = errors[index] * unit, floors[index] * unit
         if self.is_relative_to_peak:
             run.note_peaks(values)
         run.clock.largest_error = run.clock.last_error
+        self._milestone = run.milestone(point)
         return row, self._estimated[1]
 
     def _row(self, point: float, readings: Readings, values: np.ndarray, step_error: float) -> Row:
@@ -295,24 +316,6 @@ class TransientSolver(DynamicSolver):
         row["free_energy_J_m3"] = float(energy * cell.electrolyte.thermal_pressure)
         row |= self.mean_velocity()
         return row | terminal_columns(branch, self.setting(point), readings.passages(values))
-
-    def _time_errors(self, run: Run, point: float, values: np.ndarray) -> Row:
-        """Return what `with_time_error` needs of a row."""
-        errors, floors = run.time_errors(point, values), run.integrator.least_currents(point)
-        sizes = np.maximum(abs(run.currents.weights @ values), run.integrator.norm.extents.peak)
-        worst = (errors / np.max([sizes, floors, run.integrator.recent_currents()], axis=0)).max(
-            initial=0
-        )
-        if worst > max(USELESS, ACCUMULATED * self.analysis.tolerance):
-            raise ResolutionError(
-                f"the time steps have left an error of {worst:.0%} in a current; lower "
-                f"{self.analysis.section}.tolerance from {self.analysis.tolerance:g}"
-            )
-        row = {}
-        for column, (index, name) in run.currents.columns.items():
-            unit = self.scales.current_density / self.current.surfaces.areas[name]
-            row[ERROR + column], row[FLOOR + column] = errors[index] * unit, floors[index] * unit
-        return row
 
     def finish(self) -> None:
         super().finish()

@@ -280,7 +280,8 @@ class AlgebraicSystem:
             for each in controls
         ]
         charges = [
-            self.gauge(each.flux, stored) + each.store_factor * self.change_of(each.store, dx, steady)
+            self.gauge(each.flux, stored)
+            + each.store_factor * self.change_of(each.store, dx, steady)
             for each in controls
         ]
         self.add_to_controls(steady, fluxes)

@@ -26,7 +26,9 @@ class Response(NamedTuple):
     terms: Terms
 
 
-def harmonic_response(newton: Newton, direction: Position, omega: float, corrects: bool) -> Response:
+def harmonic_response(
+    newton: Newton, direction: Position, omega: float, corrects: bool
+) -> Response:
     """Return the response as the parameters oscillate along `direction`.
 
     The rounding of the matrix's largest entries is a leak, which grows with the ratio of a cell's

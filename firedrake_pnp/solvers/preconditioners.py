@@ -70,7 +70,9 @@ class Bordered(Context):
             self.inner, self.vectors = _inner(pc, "fieldsplit_fields_", A), A.createVecs()
         self.rows = C.getAttr("transposed")().getDenseArray(readonly=True).T.copy()
         columns = list(map(self._solved, B.getDenseArray(readonly=True).T))
-        corner = D.getDenseArray(readonly=True) if self.comm.rank == 0 else np.zeros([len(columns)] * 2)
+        corner = (
+            D.getDenseArray(readonly=True) if self.comm.rank == 0 else np.zeros([len(columns)] * 2)
+        )
         if (pin := A.getAttr("pin")) is not None:
             self.rows, columns = np.vstack([self.rows, pin]), [*columns, self._solved(-pin)]
             corner = block_diag(corner, -float(self.comm.rank == 0))

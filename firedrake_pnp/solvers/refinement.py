@@ -17,9 +17,7 @@ def mark(indicators: np.ndarray, share: float, comm: Comm) -> np.ndarray:
     return indicators >= thresholds[np.argmax(held >= share * held[-1])]
 
 
-def count_halvings(
-    indicators: np.ndarray, marked: np.ndarray, most: int, comm: Comm
-) -> np.ndarray:
+def count_halvings(indicators: np.ndarray, marked: np.ndarray, most: int, comm: Comm) -> np.ndarray:
     """How often to halve each cell: up to `most` times for the worst, and once if just `marked`.
 
     Repeated halving never makes more pieces than halving every cell once would.

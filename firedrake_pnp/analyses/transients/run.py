@@ -26,12 +26,14 @@ INSTANT = 1e-7
 
 @dataclass(frozen=True)
 class Milestone:
-    """A row that met the tolerance, from which a finer mesh can go on."""
+    """The start, or a row that met the tolerances, to which a run can go back."""
 
     time: float
+    clock: Clock
     levels: list[Level]
     weights: np.ndarray
     extents: Extents
+    sizes: np.ndarray | None
     grid: Grid
     layouts: list[Layout]
 
@@ -85,7 +87,9 @@ class Run:
         """Return the error of each of the `currents`, which includes that of interpolating."""
         assert self.corrected
         weights = self.integrator.weights(time, more=1)
-        ours, theirs = (each.readings(weights) for each in (self.trajectory, self.corrected.trajectory))
+        ours, theirs = (
+            each.readings(weights) for each in (self.trajectory, self.corrected.trajectory)
+        )
         return abs(self.currents.weights @ (values - ours + (ours - theirs) / self.corrected.share))
 
     def note_peaks(self, values: np.ndarray) -> None:
@@ -120,11 +124,32 @@ class Run:
         integrator, grid = self.integrator, self.motion.current.formulation.grid
         trajectories, extents = integrator.trajectories, replace(integrator.norm.extents)
         levels, layouts = [t.levels for t in trajectories], [t.system.layout for t in trajectories]
-        return Milestone(time, levels, integrator.weights(time), extents, grid, layouts)
+        sizes = self.enriched.sizes if self.enriched else None
+        return Milestone(
+            time,
+            replace(self.clock),
+            levels,
+            integrator.weights(time),
+            extents,
+            sizes,
+            grid,
+            layouts,
+        )
+
+    def go_back(self, milestone: Milestone, share: float) -> None:
+        """Return to a milestone of this run, and keep to a `share` of the tolerance from there."""
+        integrator = self.integrator
+        vars(self.clock).update(vars(milestone.clock))
+        integrator.norm.extents = replace(milestone.extents, share=share)
+        for trajectory, levels in zip(integrator.trajectories, milestone.levels, strict=True):
+            trajectory.levels = levels
+        if self.enriched and milestone.sizes is not None:
+            self.enriched.sizes = milestone.sizes
 
     def take_over(self, milestone: Milestone) -> None:
         """Start from a coarser mesh's enriched solution, which has little of that mesh's error."""
-        assert self.enriched
+        assert self.enriched and milestone.sizes is not None
+        self.enriched.sizes = milestone.sizes
         grid, (*ours, rich) = self.motion.current.formulation.grid, self.integrator.trajectories
         coarse = [(milestone.grid, layout) for layout in milestone.layouts]
         best, layout = milestone.state(-1)[None], self.trajectory.system.layout
@@ -151,7 +176,7 @@ class Run:
             "extents": asdict(integrator.norm.extents),
             "levels": levels,
             "correctors": [[each.is_slow, each.contraction] for each in correctors],
-            "passed": self.enriched.passed.tolist() if self.enriched else [],
+            "sizes": self.enriched.sizes.tolist() if self.enriched else [],
             "has_failed": bool(self.enriched and self.enriched.has_failed),
         }
 
@@ -164,5 +189,5 @@ class Run:
         for corrector, own in zip(correctors, record["correctors"], strict=True):
             corrector.is_slow, corrector.contraction = own
         if self.enriched:
-            self.enriched.passed = np.array(record["passed"])
+            self.enriched.sizes = np.array(record["sizes"])
             self.enriched.has_failed = record["has_failed"]

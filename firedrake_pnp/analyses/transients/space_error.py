@@ -24,10 +24,9 @@ class Enriched(Follower):
     """The transient at a higher degree. It starts from the leader's difference to it, which is
     small and smooth, so one update with old factors nearly always solves a step.
 
-    `passed` has the integral over time of the magnitude of each reading.
+    `sizes` has two rows: the integral over time of each reading's magnitude, and the most that this
+    has been at a row of the table.
     """
-
-    accuracy = 0.1
 
     def __init__(self, motion: Motion, leader: Trajectory) -> None:
         self.motion, self.twin, rich = motion, motion.twin, motion.twin.rich
@@ -35,7 +34,7 @@ class Enriched(Follower):
         trajectory = Trajectory(rich.system, self.readings, leader.drive, leader.time_unit)
         super().__init__(trajectory, Corrector(rich.newton))
         self.negligible *= min(motion.tolerance / 1e-4, 1.0)
-        self.passed = np.zeros(self.readings.size)
+        self.sizes = np.zeros((2, self.readings.size))
         self.has_failed = False
         self._snapshots: list[tuple[np.ndarray, np.ndarray]] = []
         self._steps, self._stride = 0, 1
@@ -57,8 +56,13 @@ class Enriched(Follower):
             self.trajectory.pose(step, self.embedded(leader.levels.x[0]))
             self.trajectory.append(self.trajectory.present())
             return
+        ours, theirs = (
+            each.system.linearised_for.get("time", 0) for each in (self.trajectory, leader)
+        )
+        # The leader, which iterates more, knows better when a Jacobian is too old.
+        self.corrector.is_slow |= ours < theirs
         super().follow(step, leader, norm, source)
-        self.passed = self.passed + step.length * abs(leader.levels.readings[0])
+        self.sizes = self.sizes + np.outer([step.length, 0], abs(leader.levels.readings[0]))
         self._steps += 1
         if self._steps % self._stride == 0 or self.has_failed:
             self._snapshots.append((self.trajectory.levels.x[0].copy(), leader.levels.x[0].copy()))
@@ -79,14 +83,17 @@ class Enriched(Follower):
         """Compare two sets of readings, and the states that the two systems are in.
 
         A current that has died away counts against its mean so far. With a `typical_time` in s,
-        one that has not yet set in counts against what diffuses in that.
+        one counts against its peak, and if it has not yet set in, against what diffuses in that.
         """
         motion, readings, primal = self.motion, self.readings, self.motion.current
         unit, cell = self.trajectory.time_unit, primal.cell
         time = max(integrator.clock.time, debye_time(primal) * unit * 1e-3)
-        sizes, gaps = np.maximum(abs(better), self.passed / time), abs(ours - better)
+        passed, largest = self.sizes[0], np.maximum(self.sizes[1], abs(better))
+        sizes, gaps = np.maximum(abs(better), passed / time), abs(ours - better)
+        self.sizes = np.array([passed, largest])
         least = 0.0
         if typical_time:
+            sizes = np.maximum(sizes, largest)
             supplies = [motion.supply(k) * primal.surfaces.areas[k] for k in cell.exchanges]
             least = 0.3 * min(supplies, default=0.0) * (unit / typical_time) ** 0.5
         typical = {
@@ -104,6 +111,9 @@ class Enriched(Follower):
         errors = dict.fromkeys(errors, 1.0) if self.has_failed else self.twin.weighed(errors)
         # What the correctors leave is no fault of the mesh.
         floor = 10 * integrator.corrected * integrator.tolerance
+        if primal.formulation.grid.dimension == 1:
+            # No field is singular, so the estimate needs no margin.
+            floor = max(floor, motion.tolerance)
         return Estimate(errors, lambda: self._indicators(errors), floor, self.twin.distance)
 
     def _indicators(self, errors: dict[str, float]) -> np.ndarray:

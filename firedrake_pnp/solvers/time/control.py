@@ -21,7 +21,10 @@ class Groups:
     """Lists of a system's unknowns, and a function that gives each unknown's weight at a state."""
 
     def __init__(
-        self, layout: Layout, indices: Sequence[np.ndarray], weigh: Callable[[np.ndarray], np.ndarray]
+        self,
+        layout: Layout,
+        indices: Sequence[np.ndarray],
+        weigh: Callable[[np.ndarray], np.ndarray],
     ) -> None:
         self._comm, self.indices, self._weigh = layout.comm, indices, weigh
         self.weights = np.ones(layout.size)
@@ -32,7 +35,9 @@ class Groups:
     def sizes(self, x: np.ndarray) -> np.ndarray:
         """Return the largest weighted magnitude in each group, along the last axis."""
         magnitudes = abs(x) * self.weights
-        own = np.array([magnitudes[..., group].max(axis=-1, initial=0.0) for group in self.indices]).T
+        own = np.array(
+            [magnitudes[..., group].max(axis=-1, initial=0.0) for group in self.indices]
+        ).T
         return own if self._comm.size == 1 else np.max(self._comm.allgather(own), axis=0)
 
 
@@ -60,12 +65,14 @@ class Extents:
 
     Each group has `travelled` so far, and `reached` so large a value. Each current has `passed` so
     much since the last corner, and its error need not be relative to less than its `peak`.
+    The steps keep to this `share` of the tolerance.
     """
 
     travelled: list[float] = field(default_factory=list)
     reached: list[float] = field(default_factory=list)
     passed: list[float] = field(default_factory=list)
     peak: list[float] = field(default_factory=list)
+    share: float = 1.0
 
 
 class ErrorNorm:
@@ -78,7 +85,13 @@ class ErrorNorm:
             extents.travelled = extents.reached = [0.0] * len(control.floors)
             extents.passed = extents.peak = [0.0] * len(control.currents)
 
-    def least_currents(self, elapsed: float, wait: float, rate: float) -> np.ndarray:
+    @property
+    def tolerance(self) -> float:
+        return self.control.tolerance * self.extents.share
+
+    def least_currents(
+        self, elapsed: float, wait: float, rate: float, tolerance: float
+    ) -> np.ndarray:
         """Return what the errors of smaller currents are relative to.
 
         It is `elapsed` seconds since the last corner, and the next row is `wait` seconds after it.
@@ -87,22 +100,19 @@ class ErrorNorm:
         trajectory, control = self.trajectory, self.control
         dying = np.array(self.extents.passed) / elapsed * DEAD ** (elapsed / wait)
         noise = control.noise(trajectory.levels.x[0], rate * trajectory.time_unit)
-        return np.maximum(dying, noise / control.tolerance)
-
-    def recent_currents(self, count: int) -> np.ndarray:
-        """Return the largest magnitude of each current at so many of the last levels."""
-        return abs(self.trajectory.levels.readings[:count] @ self.control.currents.T).max(axis=0)
+        return np.maximum(dying, noise / tolerance)
 
     def prepare(self, step: Step, guess: np.ndarray, wait: float) -> None:
-        levels, extents, tolerance = self.trajectory.levels, self.extents, self.control.tolerance
+        levels, extents, tolerance = self.trajectory.levels, self.extents, self.tolerance
         self.control.groups.weigh_at(levels.x[0])
         relaxed = max(NEAR * wait / step.times[0], 1.0)
         change, size = self._sizes(np.array([guess - levels.x[0], guess]))
         moved = np.minimum(extents.travelled + change, np.maximum(extents.reached, size))
         self._fields = tolerance * min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
         # The levels before keep the scale up while a current changes its sign.
-        recent = np.maximum(self.recent_currents(len(step.memory)), extents.peak)
-        self._scales = np.maximum(recent, self.least_currents(step.times[0], wait, step.rate))
+        recent = abs(levels.readings[: len(step.memory)] @ self.control.currents.T).max(axis=0)
+        least = self.least_currents(step.times[0], wait, step.rate, tolerance)
+        self._scales = np.maximum(np.maximum(recent, extents.peak), least)
         self._current_tolerance = np.full(len(recent), tolerance * relaxed)
         self._current_tolerance[self.control.controlled :] = np.inf
 

@@ -14,12 +14,14 @@ from ..newton import Newton
 # The factor by which the `rate` may have changed since the Jacobian was assembled.
 RATE_DRIFT = 1.4
 MOST_UPDATES, SLOW = 8, 3
-# However well the last solve converged, the next update is taken to be this share of the first.
-LEAST_CONTRACTION = 0.02
+# However well the updates have shrunk, the next is taken to be this share of the last.
+LEAST_CONTRACTION = 0.15
 # No unknown may be left with a larger error, and no update may be larger than the second.
 ROUGH, WILD = 1e-3, 5.0
 # A closed cell's amounts are met to this relative error.
 CONSERVED = 2e-11
+# Where no multiplier sees to that, no unknown may be left with a larger error than this.
+CONSERVING = 1e-9
 
 # Gives the size of an update that has just been made, in units of what is accurate enough.
 Measure = Callable[[np.ndarray], float]
@@ -59,6 +61,7 @@ class Corrector:
         """Correct the state of a system with these factors, and return the number of updates."""
         layout = system.layout
         contraction = max(self.contraction, abs(1 - self._drift()), LEAST_CONTRACTION)
+        bound = CONSERVING if system.values["rate"] > system.weak_form.unaided_above else ROUGH
         updates, ends, last = list[np.ndarray](), list[np.ndarray](), np.inf
         for count in range(1, MOST_UPDATES + 1):
             start, update = system.x, self.newton.rough_update(system.residual())
@@ -71,9 +74,9 @@ class Corrector:
             if not (largest := layout.norm(update)) < WILD:
                 break
             system.restore(mixed)
-            size = max(measure(mixed - start), largest / ROUGH)
+            size = max(measure(mixed - start), largest / bound)
             if updates:
-                contraction = min(size / last, 1.0)
+                contraction = min(max(size / last, LEAST_CONTRACTION), 1.0)
             if count == 2:
                 self.contraction = contraction
             if size * contraction <= 1 and _is_conserved(system):

@@ -1,5 +1,7 @@
 """Solutions that take the same steps as a leading one, and stay close to it."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..continuation import StepFailed
@@ -14,7 +16,7 @@ Source = np.ndarray | float
 class Follower:
     """Its difference from the leader is found to a relative `accuracy`, with a `corrector`."""
 
-    accuracy = 0.05
+    accuracy = 0.03
     # In units of the tolerance, an error in that difference that is too small to matter.
     negligible = 0.02
     # Those of the `Control`, if its space is not the leader's.
@@ -79,21 +81,22 @@ class DefectCorrection(Follower):
         return (1 - self.share) * leader.system.residual() - self.share * truncation
 
     def correct(self, measure: Measure) -> None:
-        """Where not even Newton's method converges, the guess keeps the error as it was."""
+        """Where an ion is all but absent, its μ can be anything. One bounded update serves then."""
         system, guess = self.trajectory.system, self.trajectory.system.x
-        for attempt in (
-            lambda: self.corrector.iterate(system, measure),
-            self.corrector.newton.solve,
-        ):
-            try:
-                attempt()
-                return
-            except StepFailed:
-                system.restore(guess)
+        try:
+            self.corrector.iterate(system, measure)
+        except StepFailed:
+            system.restore(guess)
+            with suppress(StepFailed):
+                gap = guess + self.corrector.newton.rough_update(system.residual()) - self._leading
+                system.restore(self._leading + np.clip(gap, -self.share, self.share))
 
     def follow(self, step: Step, leader: Trajectory, norm: ErrorNorm, source: Source) -> None:
+        self._leading = leader.levels.x[0]
         super().follow(step, leader, norm, source)
-        self.trajectory.levels.readings[0] += self.share * _truncation(step, leader, leader.levels.amounts)
+        self.trajectory.levels.readings[0] += self.share * _truncation(
+            step, leader, leader.levels.amounts
+        )
 
 
 class Tangent(Follower):

@@ -102,15 +102,19 @@ class Integrator:
     def trajectories(self) -> list[Trajectory]:
         return [self.trajectory, *(follower.trajectory for follower in self.followers)]
 
-    def recent_currents(self) -> np.ndarray:
-        """Return the largest magnitude of each current at the levels of the last step."""
-        return self.norm.recent_currents(self.clock.last_order + 1)
+    def current_sizes(self, readings: np.ndarray) -> np.ndarray:
+        """Return the size of each current, or near a change of its sign, its size beside that."""
+        weights, levels = self.norm.control.currents, self.trajectory.levels
+        recent = levels.readings[: self.clock.last_order + 1] @ weights.T
+        turns = recent.min(axis=0) * recent.max(axis=0) < 0
+        sizes = np.where(turns, abs(recent).max(axis=0), abs(weights @ readings))
+        return np.maximum(sizes, self.norm.extents.peak)
 
     def least_currents(self, time: float) -> np.ndarray:
         """Return the sizes below which currents have died away or are rounding, at a row."""
         times = self.clock.times
         length, elapsed = times[0] - sum(times[1:2]), max(time - self.clock.corner, times[0] / 8)
-        return self.norm.least_currents(elapsed, elapsed, 2 / length)
+        return self.norm.least_currents(elapsed, elapsed, 2 / length, self.tolerance)
 
     def _time_of(self, event: Event) -> float | None:
         clock, trajectory = self.clock, self.trajectory
@@ -130,9 +134,9 @@ class Integrator:
         clock, schedule = self.clock, self.schedule
         corner = schedule.just_after(clock.time)
         wait, jumps = schedule.wait(corner, row), schedule.jumps_at(clock.time) or not clock.step
-        shortest = max(UNJUDGED * self.tolerance * wait, 1e-13 * corner)
+        shortest = max(UNJUDGED * self.norm.tolerance * wait, 1e-13 * corner)
         if not jumps:
-            length = (UNJUDGED * self.tolerance) ** 0.5 * min(wait, 10 * clock.step)
+            length = (UNJUDGED * self.norm.tolerance) ** 0.5 * min(wait, 10 * clock.step)
             try:
                 return self.first_step(corner, max(length, shortest), wait, jumps=False)
             except StepFailed:
@@ -190,7 +194,7 @@ class Integrator:
         clock.times, clock.is_at_corner = step.times[:LEVELS], lands and is_corner
         clock.steps_at_order = clock.steps_at_order + 1 if order == clock.order else 0
         clock.last_order, clock.order = clock.order, order
-        clock.last_error = error * self.tolerance
+        clock.last_error = error * self.norm.tolerance
         clock.largest_error = max(clock.largest_error, clock.last_error)
         clock.step = length * (min(growth, 1.0) if clock.failures else growth)
         clock.failures = 0
