@@ -34,7 +34,6 @@ from pyop2.types import Access
 
 from .parallel import Comm
 
-
 _simplified_index = lru_cache(2**14)(loopycompat.simplify_via_aff)
 
 
@@ -47,7 +46,7 @@ def _quick_loopy() -> Iterator[None]:
     """
     before = loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff
     loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff = (
-        lambda _: None,
+        lambda t_unit: None,
         _simplified_index,
     )
     try:

@@ -48,8 +48,8 @@ class Measured:
 class Model:
     """By itself it solves each cell afresh, and takes differences.
 
-    `step` is for those, and `noise` is their relative error. `roughness` is the relative size of the
-    jumps in the values as a key changes. A `survey` comes before the rest.
+    `step` is for those, and `noise` is their relative error. `roughness` is the relative size of
+    the jumps in the values as a key changes. A `survey` comes before the rest.
     """
 
     def __init__(self, measured: Measured, run: Runner, comm: Comm, after_step: Callback) -> None:

@@ -125,16 +125,15 @@ class WeakForm:
 
     A gauge is a sum of the equations' residuals at Dirichlet entries, weighted by its `shares`,
     or else a meter. Tangents are exact for the `lifted` parameters, which enter through Dirichlet
-    values, and good to nine digits for the `explicit` ones, in which the equations of the
-    `surface_fields` may be nonlinear. `derive` sets the constants that follow from the nonlinear parameters. `mend` improves a poor
-    iterate of Newton's method in place, given the flattened values of its fields.
+    values. They are good to nine digits for the `explicit` ones, in which the equations of the
+    `surface_fields` may be nonlinear. The equations are linear in all other parameters but those of
+    `nonlinear`, from which `derive` sets some constants. `mend` improves a poor iterate of Newton's
+    method in place, given the flattened values of its fields.
 
-    The equations are linear in all parameters but those of `nonlinear`.
-
-    The rest helps the preconditioners. `slaved` maps a field that is a pointwise function of the
-    first one to its change, given that one's. The last component of the field `gauge` is a
-    pressure, whose constant only a condition may fix. At a `rate` that is `regular_above`, the
-    storage fixes all other constants. At one that is `unaided_above`, no condition keeps amounts.
+    The rest helps the solvers. `slaved` maps a field that is a pointwise function of the first one
+    to its change, given that one's. The last component of the field `gauge` is a pressure, whose
+    constant only a condition may fix. At a `rate` that is `regular_above`, the storage fixes all
+    other constants. At one that is `unaided_above`, no condition keeps the amounts.
     """
 
     state: fd.Function
