@@ -26,11 +26,13 @@ from .results import Result
 from .simulation import Simulation
 from .uncertainty import Uncertainty, uncertainty
 
-MOST_MESHES, MOST_TRIALS, MOST_RETURNS = 4, 200, 3
-# In notable changes, how far a key must have gone to have run away.
-FAR = 2.0
+MOST_MESHES, MOST_TRIALS = 4, 200
 # In standard errors, a step that is not worth taking.
 SETTLED = 0.03
+# The root mean squares of the misfits above which a start is poor, and below which it is near.
+POOR, NEAR = 0.5, 0.1
+# From a poor start, a notable change of a key counts as much as this misfit at every point.
+PULL = 0.02
 FAILURES = (ConvergenceError, InputError, Stalled, StepFailed)
 
 
@@ -58,10 +60,25 @@ def misfit(measured: Measured, predicted: np.ndarray) -> np.ndarray:
     return predicted / y - 1 if is_relative else (predicted - y) / np.sqrt(np.mean(abs(y) ** 2))
 
 
+def compressed(misfits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return misfits that grow only as logarithms, and their slopes by the plain ones.
+
+    A model that is a hundred times too large has plain misfits that any key can halve, by making
+    the model smaller anywhere. Their logarithms still show which key is wrong.
+    """
+    if np.iscomplexobj(misfits):
+        return np.log1p(misfits), 1 / (1 + misfits)
+    return np.arcsinh(misfits), 1 / np.hypot(1, misfits)
+
+
 def flattened(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(
         [np.concatenate([p.real, p.imag]) if np.iscomplexobj(p) else p for p in parts]
     )
+
+
+def root_mean_square(at: Best) -> float:
+    return float(np.mean(flattened(at.residuals) ** 2) ** 0.5)
 
 
 class Fitting:
@@ -92,6 +109,7 @@ class Fitting:
         self.variables = np.array([1e-9 * (key.value == 1 and key.is_logarithmic) for key in keys])
         self._last: Best | None = None
         self.trials, self._least, self._edges = 0, math.inf, dict[int, str]()
+        self._is_approaching, self._optimum = False, (np.zeros(0), np.zeros(0))
 
     def _variable(self, index: int, value: float) -> float:
         key = self.keys[index]
@@ -134,10 +152,12 @@ class Fitting:
 
     def complete(self) -> Best:
         best, caught = self._survey()
+        if root_mean_square(best) > POOR:
+            self._approach()
         for _ in range(MOST_MESHES):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                searched, jacobian = self._search_with_returns()
+                searched, jacobian = self._search()
             best, caught = self._survey()
             residuals = flattened(best.residuals)
             shift = np.linalg.norm(residuals - searched) / math.sqrt(len(residuals))
@@ -152,39 +172,35 @@ class Fitting:
         self._judge(best, uncertainty(jacobian, residuals, max(m.noise for m in self.models)))
         return best
 
-    def _search_with_returns(self) -> tuple[np.ndarray, np.ndarray]:
-        """Search, and again with each key that has run away put back at its start.
+    def _approach(self) -> None:
+        """Bring the variables from a poor start to near the optimum.
 
-        Far from the optimum, one key can make up for another until it has no effect left, as a
-        Stern capacitance has none beside a far smaller diffuse one. No slope then leads back.
+        There, one key can make up for another until it has no effect left, as a Stern capacitance
+        has none beside a far smaller diffuse one. No slope then leads back. So this search takes
+        `compressed` misfits, and a weak pull towards the start.
         """
-        best = self._search()
-        for _ in range(MOST_RETURNS):
-            residuals, jacobian = best
-            errors = uncertainty(jacobian, residuals, max(m.noise for m in self.models)).errors
-            kept, edges, is_lost = (
-                self.variables,
-                self._edges,
-                (abs(self.variables) > FAR) & (errors > 1),
-            )
-            if not is_lost.any():
-                break
-            self.variables = np.where(is_lost, 0.0, kept)
-            with suppress(ConvergenceError):
-                if np.linalg.norm(
-                    (other := self._search(is_return=True))[0]
-                ) < 0.99 * np.linalg.norm(residuals):
-                    best = other
-                    continue
-            self.variables, self._edges = kept, edges
-            break
-        return best
+        self._is_approaching = True
+        with warnings.catch_warnings(action="ignore"):
+            self._search()
+        self._is_approaching = False
 
-    def _search(self, is_return: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals and the Jacobian at the optimum, where it leaves the variables."""
+    def _objective(self, at: Best, variables: np.ndarray) -> np.ndarray:
+        """Return the numbers whose squares the search adds up."""
+        if not self._is_approaching:
+            return flattened(at.residuals)
+        return np.append(
+            flattened([compressed(r)[0] for r in at.residuals]), self._pull @ variables
+        )
+
+    @property
+    def _pull(self) -> np.ndarray:
+        return PULL * self._count() ** 0.5 * np.eye(len(self.keys))
+
+    def _search(self) -> tuple[np.ndarray, np.ndarray]:
+        """Move the variables to the optimum, and return the residuals and the Jacobian there."""
         # SciPy's first radius of trust is the length of the starting point.
         origin = self.variables - len(self.keys) ** -0.5
-        self._least, self._last = self._least if is_return else math.inf, None
+        self._least, self._last = math.inf, None
         with suppress(_Settled):
             outcome = least_squares(
                 lambda u: self._trial(u + origin),
@@ -213,22 +229,24 @@ class Fitting:
                 raise ConvergenceError(
                     f"no convergence at the starting values: {failure}"
                 ) from None
-            return np.full(self._count(), np.inf)
+            return np.full_like(self._objective(self._last, variables), np.inf)
         self._last, residuals = found, flattened(found.residuals)
         if residuals @ residuals < self._least:
             self._least = residuals @ residuals
             self.report(found)
-        return residuals
+        return self._objective(found, variables)
 
     def _accept(self, variables: np.ndarray) -> np.ndarray:
         """The Jacobian, at the last trial."""
         assert self._last
         self.variables, self._edges = variables, {}
+        if self._is_approaching and root_mean_square(self._last) < NEAR:
+            raise _Settled
         try:
             jacobian = self.jacobian(self._last)
         except (ConvergenceError, Stalled, StepFailed) as failure:
             raise ConvergenceError(f"the fit's derivatives could not be found: {failure}") from None
-        residuals = flattened(self._last.residuals)
+        residuals = self._objective(self._last, variables)
         self._optimum = residuals, jacobian
         step, noise = (
             np.linalg.lstsq(jacobian, residuals, rcond=1e-9)[0],
@@ -252,10 +270,14 @@ class Fitting:
                 model.derivatives(predicted, pairs).T,
                 misfit(model.measured, predicted),
             )
-            blocks.append(
-                np.column_stack([misfit(model.measured, predicted + c) - origin for c in columns])
-            )
-        return flattened(blocks)
+            changes = [misfit(model.measured, predicted + c) - origin for c in columns]
+            slopes = compressed(origin)[1] if self._is_approaching else 1.0
+            blocks.append(np.transpose(slopes * np.array(changes)))
+        return (
+            np.vstack([flattened(blocks), self._pull])
+            if self._is_approaching
+            else flattened(blocks)
+        )
 
     def _pair(self, index: int, model: Model) -> Pair:
         """Where the cell would be invalid on one side, the present one stands in."""
