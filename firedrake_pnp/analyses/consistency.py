@@ -20,8 +20,9 @@ MOST_COMPRESSION = 1 / 3
 
 def warn_if_compressed(formulation: Formulation) -> bool:
     """Whether it did. The pressure is highest where the potential is most extreme."""
-    beta = float(formulation.parameters["compliance"]) / float(formulation.psi)
-    if not beta or formulation.mixture.classical or isinstance(formulation, Primitive):
+    if formulation.mixture.classical or isinstance(formulation, Primitive):
+        return False
+    if not (beta := float(formulation.parameters["compliance"]) / float(formulation.psi)):
         return False
     values = formulation.nodal_values() | {
         k: f.dat.data_ro for k, f in formulation.derived().items()

@@ -11,7 +11,7 @@ from ..description.cell import Cell
 from ..description.impedance import COLUMNS, Impedance
 from ..formulations.dynamic import Dynamic
 from ..solvers.continuation import Position
-from ..solvers.harmonic import harmonic_response
+from ..solvers.harmonic import Response, corrected, harmonic_response
 from ..solvers.newton import Effort
 from .adaptive import SAFETY, Callback, Estimate
 from .branch import Branch, assign
@@ -23,15 +23,32 @@ from .solver import Memory, Row
 from .terminals import Terminals
 from .twin import DIFFUSION, FIELD
 
+# In 1D, a response is corrected until its impedance changes by less than this, or so many times.
+SETTLED, MOST_CORRECTIONS = 1e-5, 3
+
 
 def response(branch: Branch, name: str, rate: float) -> tuple[complex, np.ndarray]:
-    """Return the dimensionless impedance of a boundary, and the state's complex amplitude."""
-    system, signal, formulation = branch.system, branch.direction(name), branch.formulation
-    area, fixed = branch.surfaces.areas[name], branch.surfaces.fixed.get(name)
+    """Return the dimensionless impedance of a boundary, and the state's complex amplitude.
+
+    At a high frequency a Stern layer's charge is a tiny difference, which takes more corrections.
+    """
+    is_line = branch.formulation.grid.dimension == 1
     try:
-        u, terms = harmonic_response(branch.newton, signal, rate, formulation.grid.dimension == 1)
+        found = harmonic_response(branch.newton, branch.direction(name), rate, corrects=is_line)
+        Z = _impedance(branch, name, found)
+        for _ in range(MOST_CORRECTIONS if is_line else 0):
+            found = corrected(branch.newton, found)
+            before, Z = Z, _impedance(branch, name, found)
+            if abs(before / Z - 1) < SETTLED:
+                break
+        return Z, found.amplitude
     finally:
-        system.set_parameters({"rate": 0.0})
+        branch.system.set_parameters({"rate": 0.0})
+
+
+def _impedance(branch: Branch, name: str, found: Response) -> complex:
+    system, (u, terms), rate = branch.system, found, branch.system.values["rate"]
+    area, fixed = branch.surfaces.areas[name], branch.surfaces.fixed.get(name)
 
     def current_of(part: Callable[[np.ndarray], np.ndarray], direction: Position) -> complex:
         """Return what the real or the imaginary part of the response adds to the current."""
@@ -43,11 +60,11 @@ def response(branch: Branch, name: str, rate: float) -> tuple[complex, np.ndarra
         charge = (
             system.reaction(fixed, rows) if fixed else area * branch.change(name, dx, direction)
         )
-        return ions + 1j * rate * charge / formulation.scales.coupling
+        return ions + 1j * rate * charge / branch.formulation.scales.coupling
 
-    current = current_of(np.real, signal) + 1j * current_of(np.imag, {})
+    current = current_of(np.real, branch.direction(name)) + 1j * current_of(np.imag, {})
     voltage = complex(*(system.controlled(p).get(f"{name}.potential", 0) for p in (u.real, u.imag)))
-    return (voltage if branch.is_controlled(name) else 1) * area / current, u
+    return (voltage if branch.is_controlled(name) else 1) * area / current
 
 
 class ImpedanceSolver(DynamicSolver):

@@ -31,17 +31,22 @@ def harmonic_response(
 ) -> Response:
     """Return the response as the parameters oscillate along `direction`.
 
-    The rounding of the matrix's largest entries is a leak, which grows with the ratio of a cell's
-    size to its thinnest cells. Rounding in the forms themselves conserves what flows, so a solve
-    that `corrects` their residual removes it.
+    One that the caller `corrects` afterwards, with `corrected`, is found to fewer digits.
     """
-    system = newton.system
-    system.set_parameters({"rate": omega})
+    newton.system.set_parameters({"rate": omega})
     u = _lagged(newton, newton.tangent(direction, rough=corrects), FIRST if corrects else ALONE)
-    terms = _terms(newton, u, direction)
-    if not corrects:
-        return Response(u, terms)
-    residual = terms.steady + 1j * omega * terms.stored
+    return Response(u, _terms(newton, u, direction))
+
+
+def corrected(newton: Newton, response: Response) -> Response:
+    """Return the last response, with its error cut by about the factor `CORRECTION`.
+
+    The rounding of the matrix's largest entries is a leak, which grows with the ratio of a cell's
+    size to its thinnest cells. Rounding in the forms themselves conserves what flows, so solving
+    for their residual removes it.
+    """
+    u, terms = response
+    residual = terms.steady + 1j * newton.system.values["rate"] * terms.stored
     real, imaginary = (
         _lagged(newton, newton.solve_linear(-part, rough=True), CORRECTION)
         for part in (residual.real, residual.imag)
