@@ -9,6 +9,8 @@ Position = Mapping[str, float]
 
 SMALLEST_STEP = 1e-7
 MOST_ATTEMPTS = 5000
+# After a step of at most so many iterations, the next is longer by this factor. Or it shrinks.
+GROWTHS, SHRINKAGE = {4: 2.0, 6: 1.3, 8: 1.0}, 0.6
 
 
 class StepFailed(Exception):
@@ -106,18 +108,14 @@ class Continuation:
                     self.step = 1.0
                     raise Stalled(f"{failure}, even at the smallest step") from None
             else:
-                growth = (
-                    2.0
-                    if iterations <= 4
-                    else 1.3
-                    if iterations <= 6
-                    else 1.0
-                    if iterations <= 8
-                    else 0.6
-                )
+                growth = next((g for most, g in GROWTHS.items() if iterations <= most), SHRINKAGE)
                 self.step = max(growth * length, self.step if lands and growth >= 1 else 0)
                 if lands:
+                    self.step = max(self.step, SMALLEST_STEP)
                     return
+                if self.step < SMALLEST_STEP:
+                    self.step = 1.0
+                    raise Stalled("Newton's method was slow, even at the smallest step")
             after_step()
         raise Stalled(f"{MOST_ATTEMPTS} steps were not enough")
 

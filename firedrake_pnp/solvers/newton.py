@@ -91,7 +91,7 @@ class Newton:
             _jacobian, self._operator, jacobian.preconditioning, args=(system, self.effort)
         )
         if system.weak_form.mend:
-            self.snes.setUpdate(_mend, args=(system,))
+            self.snes.setUpdate(_Mender(), args=(system,))
         self._test = _UpdateTest()
         self.snes.setConvergenceTest(self._test)
         self.snes.setFromOptions()
@@ -219,6 +219,13 @@ class Newton:
         given = {name: rate for name, rate in direction.items() if name not in self.system.unknowns}
         return self.solve_linear(b, rough) + self.system.boundary_change(given)
 
+    def linearise(self) -> None:
+        """Assemble the Jacobian at the present state, for the solves that follow to keep."""
+        with self._counted():
+            self.system.linearise()
+            if not self._is_split:
+                self._split()
+
     def rough_update(self, residual: np.ndarray) -> np.ndarray:
         """With the last Jacobian. Where that is factored, the factors alone give it."""
         self.effort.newton_iterations += 1
@@ -293,13 +300,26 @@ def _has_border(matrix: PETSc.Mat) -> bool:
     return matrix.getAttr("jacobian") is None
 
 
-def _mend(snes: PETSc.SNES, iteration: int, system: AlgebraicSystem) -> None:
-    """The last iterations are left alone, in case the solution is one that would be mended."""
-    if iteration < MENDED and system.weak_form.mend:
-        x, mended = snes.getSolution(), system.x.copy()
-        system.weak_form.mend({name: mended[part] for name, part in system.layout.slices.items()})
-        x.array_w[:] = mended
-        _residual(snes, x, snes.getFunction()[0], system)
+class _Mender:
+    """Improves Newton's first iterates, for as long as they need less and less of that.
+
+    The solution may be one that would itself be mended, and then the iterates go round in a cycle.
+    """
+
+    def __init__(self) -> None:
+        self.sizes: list[float] = []
+
+    def __call__(self, snes: PETSc.SNES, iteration: int, system: AlgebraicSystem) -> None:
+        self.sizes = self.sizes[:iteration]
+        if iteration >= MENDED or iteration > len(self.sizes) or not system.weak_form.mend:
+            return
+        x, mended, layout = snes.getSolution(), system.x.copy(), system.layout
+        system.weak_form.mend({name: mended[part] for name, part in layout.slices.items()})
+        size = layout.norm(mended - system.x)
+        if iteration < 3 or size < 0.5 * max(self.sizes[-2:]):
+            self.sizes.append(size)
+            x.array_w[:] = mended
+            _residual(snes, x, snes.getFunction()[0], system)
 
 
 def _jacobian(

@@ -187,6 +187,7 @@ class Run:
             load_levels(f"levels{index}", trajectory, fields, record["levels"][index])
         correctors = [integrator.corrector, *(each.corrector for each in integrator.followers)]
         for corrector, own in zip(correctors, record["correctors"], strict=True):
+            corrector.renew()
             corrector.is_slow, corrector.contraction = own
         if self.enriched:
             self.enriched.sizes = np.array(record["sizes"])

@@ -54,7 +54,7 @@ class Corrector:
 
     def renew(self) -> None:
         """Assemble the Jacobian at the present state."""
-        self.system.linearise()
+        self.newton.linearise()
         self.is_slow, self.contraction = False, 0.0
 
     def iterate(self, system: AlgebraicSystem, measure: Measure) -> int:
