@@ -67,7 +67,8 @@ class Motion(Adaptive):
     def _branch(self, formulation: Formulation) -> Branch:
         branch = super()._branch(formulation)
         for name in self.cell.reservoirs if formulation.grid.dimension > 1 else ():
-            branch.path.set_unit(f"{name}.potential", BIAS_STEP)
+            if name not in self.cell.currents:
+                branch.path.set_unit(f"{name}.potential", BIAS_STEP)
         return branch
 
     @property

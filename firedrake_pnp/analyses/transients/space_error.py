@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...solvers.continuation import StepFailed
-from ...solvers.time.control import ErrorNorm
+from ...solvers.time.control import DEAD, ErrorNorm
 from ...solvers.time.corrector import Corrector, Measure
 from ...solvers.time.followers import Follower, Source
 from ...solvers.time.formulas import Step
@@ -100,12 +100,14 @@ class Enriched(Follower):
             name: max(sizes[places].sum(), least, motion.least_current(name))
             for name, places in readings.fluxes.items()
         }
+        # What is a trace beside another terminal's flux is lost in the correctors' own errors.
+        trace = DEAD * max(typical.values(), default=0.0)
         misses = [0.0, *map(motion.potential_error, cell.currents)]
         for name, place in readings.currents.items():
             charge = 1e-5 * primal.typical_capacitance * primal.surfaces.areas[name]
             floor = charge / primal.formulation.scales.coupling * unit / time
             miss = max(gaps[place], gaps[readings.fluxes.get(name, [])].max(initial=0.0))
-            misses.append(float(miss / max(sizes[place], typical.get(name, 0.0), floor)))
+            misses.append(float(miss / max(sizes[place], typical.get(name, 0.0), floor, trace)))
         errors = named(surface_errors(primal, self.twin.rich, None)[0], None)
         errors |= {"current": max(misses), "flow": motion.flow_error(typical)}
         errors = dict.fromkeys(errors, 1.0) if self.has_failed else self.twin.weighed(errors)
