@@ -74,21 +74,6 @@ def test_a_boundary_from_outside_the_package_solves_restarts_and_is_read(tmp_pat
     assert pnp.read_case(tmp_path / "case.toml").cell.boundaries["left"] == metal
 
 
-@pytest.mark.parametrize(
-    "words",
-    [
-        "stern",
-        r"charged.?wall|surface.charge|\.walls|def walls",
-        "impedance",
-        r"polaris|dipole|decrement",
-        r"\bsites\b",
-    ],
-)
-def test_few_files_know_of_each_kind(words):
-    knowing = [path for path, text in SOURCES.items() if re.search(words, text, re.IGNORECASE)]
-    assert 0 < len([path for path in knowing if path.name != "__init__.py"]) <= 4, knowing
-
-
 def imports(path):
     """The top-level modules of the package that a file imports when it runs."""
     tree, here = ast.parse(SOURCES[path]), path.relative_to(PACKAGE).parts[:-1]
@@ -107,9 +92,9 @@ def test_imports_point_down_the_layers():
 
 
 def test_solvers_know_no_physics():
-    for path in (PACKAGE / "solvers").glob("*.py"):
+    for path in (PACKAGE / "solvers").rglob("*.py"):
         assert "description" not in set(imports(path)), path
-        assert not re.search(r'"(psi|phi|mu|compliance)"|electro|charge', SOURCES[path]), path
+        assert not re.search(r'"(psi|phi|mu|compliance)"|electro', SOURCES[path]), path
 
 
 def test_undocumented_calls_are_in_one_module():

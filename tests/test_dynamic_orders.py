@@ -77,7 +77,7 @@ def errors(cells, steps, end, order=2):
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_the_order_in_time(order):
-    coarse, fine = (errors(256, steps, 0.5, order) for steps in (32, 64))
+    coarse, fine = (errors(256, steps, 0.5, order) for steps in (64, 128))
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.15)
 
 

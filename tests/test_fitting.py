@@ -31,7 +31,7 @@ def test_the_truth_is_within_three_standard_errors(quantity):
 
 @pytest.mark.long
 def test_a_voltammogram_gives_its_standard_potential():
-    sweep = pnp.Voltammetry("left", [0.15, -0.15, 0.15], 0.1, 0.02, tolerance=1e-2)
+    sweep = pnp.Voltammetry("left", [0.15, -0.15, 0.15], 0.1, 0.02)
     start = {"left.standard_potential": 0.005}
     experiment = fits.Experiment("voltammogram", reactors.planar(), sweep, start, PLAIN)
     result = experiment.fit(experiment.noisy(experiment.exact(), seed=0))

@@ -13,6 +13,8 @@ import firedrake_pnp as pnp
 NUMBERS = json.loads((program.HERE / "numbers.json").read_text())
 # The meshes of these have changed since, so they agree within the tolerance of a 2D cell.
 REMESHED = {"user's file": 1e-3, "flow": 1e-3, "adapted": 1e-3}
+# The time steps have changed too, so these agree within the tolerance of a step.
+RESTEPPED = {"transient": 1e-4}
 
 
 def assert_same(found, stored, tolerance=1e-7):
@@ -28,7 +30,7 @@ def test_the_program_gives_the_same_numbers():
     found = program.numbers()
     assert list(found) == list(NUMBERS)
     for name, stored in NUMBERS.items():
-        assert_same(found[name], stored, REMESHED.get(name, 1e-7))
+        assert_same(found[name], stored, (REMESHED | RESTEPPED).get(name, 1e-7))
 
 
 def test_the_program_uses_every_name_of_that_release():

@@ -5,6 +5,7 @@ import shutil
 import signal
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -115,11 +116,12 @@ def test_restart_of_a_waveform(tmp_path):
 @pytest.mark.long
 def test_a_waveform_that_outgrows_its_mesh_after_a_restart_gets_a_finer_one(tmp_path):
     cell = plates(potential=lambda time: 6e6 * max(time - 1e-9, 0))
-    first = pnp.solve(cell, pnp.Transient([1e-9], tolerance=1e-3), output=output(tmp_path))
+    solve = partial(pnp.solve, cell, numerics=pnp.Numerics(tolerance=1e-6))
+    first = solve(pnp.Transient([1e-9], tolerance=1e-3), output=output(tmp_path))
     longer = pnp.Transient([1e-9, 1e-7], tolerance=1e-3)
-    result = pnp.solve(cell, longer, output=output(tmp_path, restart=True))
+    result = solve(longer, output=output(tmp_path, restart=True))
     assert result.summary["dofs"] > first.summary["dofs"] and result["charge_error"].max() < 1e-6
-    afresh = pnp.solve(cell, longer)
+    afresh = solve(longer)
     assert result["left_charge_C_m2"] == pytest.approx(afresh["left_charge_C_m2"], rel=1e-5)
 
 

@@ -38,18 +38,18 @@ class Twin:
         self._embeddings = {}
         for degree in {field.ufl_element().degree() for field in coarse.fields.values()}:
             low, high = (fd.FunctionSpace(coarse.grid.mesh, "CG", degree + k) for k in (0, step))
-            self._embeddings[degree] = fd.assemble(fd.interpolate(fd.TrialFunction(low), high))
+            matrix = fd.assemble(fd.interpolate(fd.TrialFunction(low), high))
+            self._embeddings[degree] = matrix, *matrix.petscmat.createVecs()
 
     def embedded(self, x: np.ndarray) -> np.ndarray:
         """A state of the primal, or a change of one, in the richer space."""
         old, new = self.primal.system.layout, self.rich.system.layout
         result = np.empty(new.size)
         for name, field in old.fields.items():
-            matrix = self._embeddings[field.ufl_element().degree()].petscmat
-            (source, image), width = matrix.createVecs(), field.function_space().value_size
-            for component in range(width):
+            matrix, source, image = self._embeddings[field.ufl_element().degree()]
+            for component in range(width := field.function_space().value_size):
                 source.array_w[:] = x[old.slices[name]][component::width]
-                matrix.mult(source, image)
+                matrix.petscmat.mult(source, image)
                 result[new.slices[name]][component::width] = image.array_r
         result[new.tail] = x[old.tail]
         return result

@@ -29,7 +29,7 @@ class AlgebraicSystem:
         self.weak_form, self.layout = weak_form, Layout(weak_form)
         self.is_flat = is_flat(weak_form)
         self._rows = Residual(weak_form, self.layout, balances_charge=self.is_flat)
-        self.values = {name: float(constant) for name, constant in weak_form.parameters.items()}
+        self.values = {k: float(each.values()[0]) for k, each in weak_form.parameters.items()}
         self.x = self.layout.read()
         self.unknowns = self.controlled(self.x)
         self._free_explicit = [name for name in weak_form.explicit if name in self.unknowns]
@@ -99,7 +99,8 @@ class AlgebraicSystem:
     def _assign(self, values: Mapping[str, float]) -> None:
         self.values.update(values)
         for name, value in values.items():
-            self.weak_form.parameters[name].assign(self.unknowns.get(name, value))
+            # The checks in `assign` would take a twentieth of a time step in 1D.
+            self.weak_form.parameters[name].dat.data[0] = self.unknowns.get(name, value)
         if values.keys() & self.weak_form.nonlinear:
             self.weak_form.derive(self.values)
 

@@ -11,10 +11,11 @@ from .trajectory import Level, Trajectory
 
 # A current has died away once it is below this share of its mean since the last corner.
 DEAD = 1e-5
-# Errors die away too, so they may be larger before this share of the time to the next row.
-NEAR = 1.0
-# A field's may be larger by at most this factor, since what has reacted by then can last.
+# Errors die away too, so they may be larger long before the next row. A field's may be larger by at
+# most this factor, since what has reacted by then can last.
 MOST_RELAXED = 100.0
+# The unknowns are of the order of 1, and no shorter step makes an error below this any smaller.
+FIELD_ROUNDING = 1e-10
 
 
 class Groups:
@@ -105,10 +106,11 @@ class ErrorNorm:
     def prepare(self, step: Step, guess: np.ndarray, wait: float) -> None:
         levels, extents, tolerance = self.trajectory.levels, self.extents, self.tolerance
         self.control.groups.weigh_at(levels.x[0])
-        relaxed = max(NEAR * wait / step.times[0], 1.0)
+        relaxed = max(wait / step.times[0], 1.0)
         change, size = self._sizes(np.array([guess - levels.x[0], guess]))
         moved = np.minimum(extents.travelled + change, np.maximum(extents.reached, size))
-        self._fields = tolerance * min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
+        allowed = tolerance * min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
+        self._fields = np.maximum(allowed, FIELD_ROUNDING)
         # The levels before keep the scale up while a current changes its sign.
         recent = abs(levels.readings[: len(step.memory)] @ self.control.currents.T).max(axis=0)
         least = self.least_currents(step.times[0], wait, step.rate, tolerance)
