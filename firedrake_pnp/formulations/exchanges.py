@@ -170,7 +170,7 @@ class Exchanges:
                     (oxidised - reduced) @ bulk,
                     min(math.log(speed), LOG_OF_REVERSIBLE),
                     self.unit * at.extent * electrolyte.solvent_concentration / STANDARD,
-                    kinetics.LEAST_RESISTANCE * self.screening / at.extent,
+                    self._slack(name),
                 ]
             )
         )
@@ -189,6 +189,18 @@ class Exchanges:
             slack=slack,
             gate=gate(onset),
         )
+
+    def _slack(self, name: str) -> float:
+        """Return the resistance that a surface's reactions get beside their own.
+
+        Their rates need one if a reservoir holds the same nodes, or if they form a cycle. Otherwise
+        it is zero, since past the limiting current an activity can be as small as any resistance.
+        """
+        changes, held = self.changes[name], self.formulation.on_reservoirs("phi")
+        touches = any(self.grid.comm.allgather(np.isin(self.nodes[name], held).any()))
+        if touches or np.linalg.matrix_rank(changes) < len(changes):
+            return kinetics.LEAST_RESISTANCE * self.screening / self.formulation.extent
+        return 0.0
 
     def _log_activities(self, level: Expr, unit: float) -> list[Expr]:
         """Without their factors, where Ψφ is `level`, and in a `unit` of concentration."""

@@ -10,8 +10,8 @@ from ufl import conditional, exp, ln
 from .terms import Species
 from .weak_form import Expr
 
-# Beside that of diffusion across a Debye length, the resistance of a reversible reaction. It keeps
-# the rate defined where a reservoir holds the same nodes.
+# Beside that of diffusion across a Debye length, the resistance of a reversible reaction whose rate
+# would otherwise be undefined.
 LEAST_RESISTANCE = 1e-12
 
 
@@ -58,7 +58,9 @@ def electron_transfer(
     """
     log_sum = log_forward + softplus(u)
     drive = logistic(-u) * oxidised - logistic(u) * reduced
-    return rate * (logistic(-log_sum) + (1 - gate) + slack) - gate * logistic(log_sum) * drive
+    # As a plain difference, the compiler could add its 1 to the tiny terms first, and lose them.
+    closed = ufl.max_value(1 - gate, 0)
+    return rate * (logistic(-log_sum) + closed + slack) - gate * logistic(log_sum) * drive
 
 
 def neutrality(*, fractions: Species, positive: Species, negative: Species) -> Expr:
