@@ -51,8 +51,8 @@ class Attempt(NamedTuple):
 class Estimate:
     """Relative `errors`, by quantity. `indicators` gives each cell's share of them.
 
-    Errors below `floor` are not the mesh's. Nor are those far above the relative `energy` of the
-    difference between the two solves, which rounding hardly enters.
+    Errors below `floor` are not the mesh's. Nor are those that a refinement has left far above the
+    relative `energy` of the difference between the two solves, which rounding hardly enters.
     """
 
     errors: dict[str, float]
@@ -74,7 +74,11 @@ def _has_stalled(history: Sequence[Attempt]) -> bool:
     """Whether the last few meshes have failed to lower the error."""
     if len(history) > MOST_REFINEMENTS:
         return True
-    earlier, last = history[:-STALLED_MESHES], history[-1]
+    earlier, last, recent = history[:-STALLED_MESHES], history[-1], history[-3:]
+    # An error that stays just the same as the mesh doubles is not the mesh's.
+    is_constant = max(recent).error < min(1.05 * min(recent).error, USABLE_ERROR)
+    if len(recent) == 3 and is_constant and last.unknowns > 2 * recent[0].unknowns:
+        return True
     if not earlier or last.error <= STALLED_SHARE * min(earlier).error:
         return False
     return last.error < SMALL_ERROR or last.unknowns > 10 * earlier[-1].unknowns
@@ -237,7 +241,8 @@ class Adaptive:
         history.append(Attempt(error, self.current.system.layout.total))
         if error <= wanted or self.obstacle:
             return None, self.obstacle
-        if error < 1e-4 and found.energy() < 1e-3 * error:
+        is_stuck = len(history) > 1 and error > history[-2].error / 2
+        if is_stuck and error < 1e-4 and found.energy() < 1e-3 * error:
             return None, ROUNDING
         if _has_stalled(history):
             self._stalled_at = max(self._stalled_at, error)

@@ -70,10 +70,11 @@ class DefectCorrection(Follower):
 
     That is the error of its formula, and what its corrector has left. So the difference from it is
     that share of the error that all steps so far have left. A small share keeps the problem linear,
-    where the whole could ask for more of a depleted ion than there is.
+    where the whole could ask for more of a depleted ion than there is. A smaller one would magnify
+    the rounding of a faint current.
     """
 
-    share = 0.01
+    share = 0.1
     negligible = share * Follower.negligible
 
     def source(self, step: Step, leader: Trajectory) -> Source:
@@ -89,7 +90,7 @@ class DefectCorrection(Follower):
             system.restore(guess)
             with suppress(StepFailed):
                 gap = guess + self.corrector.newton.rough_update(system.residual()) - self._leading
-                system.restore(self._leading + np.clip(gap, -self.share, self.share))
+                system.restore(self._leading + np.clip(gap, -0.01, 0.01))
 
     def follow(self, step: Step, leader: Trajectory, norm: ErrorNorm, source: Source) -> None:
         self._leading = leader.levels.x[0]
