@@ -4,18 +4,24 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..description.boundaries import total_charge
 from ..description.chemistry import invariants
 from ..description.electrolyte import FARADAY
+from ..description.law.arrays import composition
+from ..description.mixture import Mixture
 from ..description.parameters import Setting
 from ..errors import CaseWarning, InputError
 from ..formulations.base import Formulation
+from ..formulations.dynamic import Dynamic
 from ..formulations.primitive import Primitive
 from ..parallel import largest
 
 # Of the density, the most that an elastic law with one modulus can be believed for.
 MOST_COMPRESSION = 1 / 3
+# Of the volume, the most that solutes fill in any real solution.
+MOST_SOLUTE = 0.7
 
 
 def warn_if_compressed(formulation: Formulation) -> bool:
@@ -42,6 +48,47 @@ def warn_if_compressed(formulation: Formulation) -> bool:
         stacklevel=1,
     )
     return True
+
+
+def warn_if_saturated(formulation: Formulation) -> bool:
+    """Warn if a surface has made so much solute that little solvent is left. Say whether it did."""
+    if not isinstance(formulation, Dynamic):
+        return False
+    mixture, mu = formulation.mixture, formulation.fields["mu"].dat.data_ro
+    most = max(MOST_SOLUTE, 1.2 * mixture.volumes[:-1] @ mixture.bulk_densities[:-1])
+    for name, nodes in formulation.exchanges.nodes.items():
+        own = _solute_volume(mixture, mixture.uncarried(mu[nodes]), most) if len(nodes) else 0.0
+        if (share := largest(formulation.grid.comm, own)) > most:
+            warnings.warn(
+                f"the liquid at {name!r} is nearly all salt: just outside the double layer, "
+                f"solutes fill {min(share, 1):.0%} of it. It is solved as given, but a real salt "
+                "would precipitate first. Lower the overpotential or the current",
+                CaseWarning,
+                stacklevel=1,
+            )
+            return True
+    return False
+
+
+def _solute_volume(mixture: Mixture, mu: np.ndarray, least: float) -> float:
+    """Return the largest share that solutes fill of the neutral mixtures with these rows of μ_α.
+
+    A share that is far below the `least` of interest is returned as zero.
+    """
+    z, levels = mixture.charges, mu @ mixture.level_weights
+    # No potential leaves fewer ions than the one that makes them neutral, so these are bounds.
+    bounds = np.exp(np.minimum(mu - np.outer(levels, z), 100))[:, :-1] @ mixture.shares[:-1]
+    if bounds.max() * mixture.volumes.max() < least / 2:
+        return 0.0
+    own, level = mu[bounds.argmax()], levels[bounds.argmax()]
+
+    def charge(psi_phi: float) -> float:
+        return float(composition(mixture, own, np.array(psi_phi), 0.0).fractions @ z)
+
+    if charge(level - 30) * charge(level + 30) < 0:
+        level = brentq(charge, level - 30, level + 30, xtol=1e-3)
+    found = composition(mixture, own, np.array(level), 0.0)
+    return float(found.density * found.fractions[:-1] @ mixture.volumes[:-1])
 
 
 def check_balance(formulation: Formulation, settings: Sequence[Setting]) -> None:

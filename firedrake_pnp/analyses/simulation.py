@@ -37,6 +37,7 @@ from .consistency import (
     check_pressures,
     check_reactions,
     warn_if_compressed,
+    warn_if_saturated,
 )
 from .results import Result, stacked
 from .solution import Solution
@@ -76,7 +77,8 @@ class Simulation:
         self.case, self.comm, self.effort, self.points_solved = case, comm, Effort(), 0
         free_old_meshes(comm)
         self.finished: dict[int, dict[str, Any]] = {}
-        self._has_warned, self._checked_at = False, -1
+        # Each of these warns at most once.
+        self._checks, self._checked_at = [warn_if_compressed, warn_if_saturated], -1
         self._fingerprint = _fingerprint(case, comm)
         if saved:
             self._take_over(saved)
@@ -164,8 +166,9 @@ class Simulation:
         self.finished[index] = {"row": row, "probes": {k: v.tolist() for k, v in probes.items()}}
         self.points_solved += 1
         # Of the many rows that can lie within one time step, the first is enough.
-        if not self._has_warned and self._checked_at != self.effort.newton_iterations:
-            self._has_warned = warn_if_compressed(self.solver.current.formulation)
+        if self._checked_at != self.effort.newton_iterations:
+            formulation = self.solver.current.formulation
+            self._checks = [warns for warns in self._checks if not warns(formulation)]
             self._checked_at = self.effort.newton_iterations
         free_petsc_objects(self.comm)
 
