@@ -43,7 +43,7 @@ class Enrichment:
         self.rich.path.settle(position)
         if not (last is not None and self._goes_on_from(primal, last, enough)):
             self.system.restore(primal)
-            if not self._iterate(enough, most_steps):
+            if not self.iterate(enough, most_steps):
                 return False
         difference = self.system.x - primal
         if (size := self._size(difference)) < 1:
@@ -63,14 +63,15 @@ class Enrichment:
                 update = self.rich.newton.rough_update(system.residual())
                 if self._size(update) < 1:
                     system.restore(system.x + update)
-            return self._iterate(enough, 3)
+            return self.iterate(enough, 3)
         except StepFailed:
             return False
 
     def _update(self) -> np.ndarray:
         return self.rich.newton.solve_linear(-self.system.residual(), rough=True)
 
-    def _iterate(self, enough: float, most_steps: int) -> bool:
+    def iterate(self, enough: float, most_steps: int) -> bool:
+        """Take the steps of `solve` from the present state, at the present parameters."""
         system, first = self.system, self.system.x
         for step in range(most_steps):
             try:

@@ -26,7 +26,7 @@ from ..solvers.time.control import Extents
 from ..solvers.time.integrator import Clock
 from ..solvers.time.schedule import Schedule
 from .adaptive import Attempt, Callback, Estimate
-from .branch import assign
+from .branch import Branch, assign
 from .dynamics import DynamicSolver
 from .figures import RESPONSES, Figure, curves, scaled
 from .results import stacked
@@ -168,10 +168,15 @@ class TransientSolver(DynamicSolver):
             self._find_steady_start(after_step)
         start = {k: v for k, v in self.current.path.position.items() if k not in ("rate", "time")}
         if self.case.numerics.estimate_error:
-            twin = self.motion.twin
-            guess = twin.embedded(self.current.system.x)
-            twin.rich.path.leap(self.current.path.position, guess, lambda: None)
+            self.enriched_start()
         return self._new_run(start, Clock(), Extents())
+
+    def enriched_start(self) -> Branch:
+        """Return the state before t = 0, solved at the estimate's higher degree."""
+        twin = self.motion.twin
+        guess = twin.embedded(self.current.system.x)
+        twin.rich.path.leap(self.current.path.position, guess, lambda: None)
+        return twin.rich
 
     def _refine(self, finer: Formulation, after_step: Callback) -> None:
         """Go back on the finer mesh to the last row, or before the first to the start."""

@@ -32,7 +32,7 @@ class Twin:
         assert isinstance(coarse, Dynamic)
         self.primal, self.fine = primal, coarse.on(coarse.grid, coarse.degree + step)
         self.rich = Branch(self.fine, {}, Effort())
-        self._enrichment = Enrichment(self.rich, slice(self.rich.system.layout.slices["mu"].stop))
+        self.enrichment = Enrichment(self.rich, slice(self.rich.system.layout.slices["mu"].stop))
         # Even where a field is singular, a degree more divides the error by four.
         self.weight = 1.0 if step > 0 else 1 / 3
         self._embeddings = {}
@@ -64,7 +64,7 @@ class Twin:
     def solve(self, enough: float) -> bool:
         """Solve the enriched problem at the primal's steady state, as `Enrichment.solve` does."""
         primal = self.embedded(self.primal.system.x)
-        return self._enrichment.solve(self.primal.path.position, primal, enough, MOST_STEPS)
+        return self.enrichment.solve(self.primal.path.position, primal, enough, MOST_STEPS)
 
     @cached_property
     def _energies(self) -> tuple[Layout, fd.Constant, Assembly]:

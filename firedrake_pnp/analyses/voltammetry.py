@@ -14,6 +14,7 @@ from ..description.voltammetry import Voltammetry
 from ..errors import CaseWarning
 from ..formulations.base import Formulation
 from .adaptive import Callback
+from .estimate import named, surface_errors
 from .figures import Figure, panels, scaled
 from .solver import Context, Memory, Row
 from .transient import TransientSolver
@@ -59,8 +60,11 @@ class VoltammetrySolver(TransientSolver):
         row |= {
             kept + key: 0.0 for key in passing if key.endswith("_A_m2") for kept in (ERROR, FLOOR)
         }
-        exact = dict.fromkeys(["current", "flow"], 0.0)
-        return row | dict.fromkeys(passing, 0.0), exact if self.case.numerics.estimate_error else {}
+        errors = {}
+        if self.case.numerics.estimate_error:
+            errors = named(surface_errors(self.current, self.enriched_start(), None)[0], None)
+            errors |= {"current": 0.0, "flow": 0.0}
+        return row | dict.fromkeys(passing, 0.0), errors
 
     @staticmethod
     def findings(case: Case, table: Columns) -> dict[str, Any]:

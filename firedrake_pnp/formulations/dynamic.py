@@ -51,6 +51,8 @@ AXIS = 1e-12
 SLIP = 1e-10
 # In Debye lengths, the size of a closed cell in which its amounts' rounding drives a current.
 LONG = 1e4
+# In Debye times, a time in which the rounding of a matrix lets a double layer's charge leak away.
+LEAKING = 1e9
 # In Debye lengths, the thickness of a mesh's cell that holds no space charge.
 NEUTRAL = 300.0
 
@@ -311,8 +313,10 @@ class Dynamic(Full):
     @property
     def _unaided_above(self) -> float:
         """A short time step conserves by itself, and without rounding a whole cell's charge."""
-        is_long = not self.cell.is_open and self.extent > LONG * self.exchanges.screening
-        return self.extent**-2 if is_long else 1e300
+        screening = self.exchanges.screening
+        if self.cell.is_open or self.extent < LONG * screening:
+            return 1e300
+        return max(self.extent**-2, 1 / (LEAKING * screening**2))
 
     @cached_property
     def _keeps(self) -> list[Expr]:

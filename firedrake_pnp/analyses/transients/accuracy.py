@@ -14,6 +14,8 @@ from .readings import Readings
 LEAST_POTENTIAL = 1e-5
 # The error of a linear ion is relative to at least this share of its typical concentration.
 LEAST_FACTOR = 0.1
+# At a front of pH, the ions' errors count as if their factors added up to at least this.
+AT_FRONT = 0.05
 # What rounding does to a number, with what a formula of high order makes of that.
 ROUNDING = 1e-13
 
@@ -36,10 +38,17 @@ def field_groups(branch: Branch) -> Groups:
     is_ion = ~linear & (charges != 0)
     ions, psi_z = mu[:, is_ion], float(formulation.psi) * charges[is_ion]
 
+    pairs = [mu[:, change > 0] for change, _ in formulation.exchanges.splittings]
+
     def weigh(x: np.ndarray) -> np.ndarray:
-        """Where the field has driven an ion out, its μ means little, and can be very rough."""
+        """Where the field has driven an ion out, its μ means little, and can be very rough.
+
+        Where an acid meets a base, each has a kink as it passes a node, which no current feels.
+        """
         weights, depletion = np.ones(len(x)), x[ions] - x[layout.slices["phi"], None] * psi_z
         weights[ions] = np.exp(np.minimum(depletion, 0) / 2)
+        for pair in pairs:
+            weights[pair] = np.clip(x[pair].sum(axis=1, keepdims=True), AT_FRONT, 1.0) ** 2
         return weights
 
     return Groups(layout, groups, weigh)

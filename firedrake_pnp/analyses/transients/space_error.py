@@ -1,5 +1,7 @@
 """The error that the mesh leaves in a transient, from the same steps at a higher degree."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ...solvers.continuation import StepFailed
@@ -12,7 +14,7 @@ from ...solvers.time.trajectory import Trajectory
 from ..adaptive import Estimate
 from ..estimate import named, surface_errors
 from ..motion import Motion
-from ..twin import DIFFUSION, FIELD, VISCOSITY
+from ..twin import DIFFUSION, FIELD, MOST_STEPS, VISCOSITY
 from .accuracy import debye_time, field_groups
 from .readings import Readings
 
@@ -50,6 +52,8 @@ class Enriched(Follower):
         except StepFailed:
             system.restore(guess)
             self.has_failed = True
+            with suppress(StepFailed):
+                self.has_failed = not self.twin.enrichment.iterate(1e-4, MOST_STEPS)
 
     def follow(self, step: Step, leader: Trajectory, norm: ErrorNorm, source: Source) -> None:
         if self.has_failed:
