@@ -53,6 +53,8 @@ SLIP = 1e-10
 LONG = 1e4
 # In Debye times, a time in which the rounding of a matrix lets a double layer's charge leak away.
 LEAKING = 1e9
+# The share of a spectator ion's bulk density that stays mobile where it has been driven out.
+LEAST_MOBILE = 1e-8
 # In Debye lengths, the thickness of a mesh's cell that holds no space charge.
 NEUTRAL = 300.0
 
@@ -242,8 +244,24 @@ class Dynamic(Full):
     def diffusion(self, forces: list[Expr]) -> list[Expr]:
         masses = self.mixture.masses[:-1]
         M = [0] * len(masses) if self.mixture.classical else constants(masses)
-        n, D, w = self.material.capacities, self.diffusivities, self.factors()
+        n, D, w = list(self.material.capacities), self.diffusivities, self.factors()
+        for k in np.flatnonzero(self._spectators).tolist():
+            n[k] += fd.Constant(LEAST_MOBILE * self.mixture.bulk_densities[k])
         return terms.diffusive_fluxes(n=n, factors=w, forces=forces, D=D, masses=M)
+
+    @cached_property
+    def _spectators(self) -> np.ndarray:
+        """Say which logarithmic ions take no part in the reactions, and cannot cross the cell.
+
+        Past the limiting current these are driven out of a growing layer, and their μ_α would fall
+        without bound there. So a trace of each stays mobile. It has nowhere to leak to.
+        """
+        cell, exchanges = self.cell, self.exchanges
+        if not cell.exchanges or len(cell.reservoirs) > 1:
+            return np.zeros(0, dtype=bool)
+        changes = [*exchanges.changes.values(), *exchanges.given.values()]
+        reacts = np.vstack([*changes, cell.electrolyte.network.changes]).any(axis=0)
+        return ~reacts & ~self.mixture.linear[:-1] & (self.mixture.charges[:-1] != 0)
 
     @cached_property
     def fluxes(self) -> list[Expr]:

@@ -10,8 +10,9 @@ from ..branch import Branch
 from ..motion import Motion
 from .readings import Readings
 
-# In kT/e, the least that the error of a potential is relative to.
-LEAST_POTENTIAL = 1e-5
+# In kT/e, the least and the most that the error of a potential is relative to. The densities are
+# exponentials of it, so its error must stay well below 1.
+LEAST_POTENTIAL, MOST_POTENTIAL = 1e-5, 200.0
 # The error of a linear ion is relative to at least this share of its typical concentration.
 LEAST_FACTOR = 0.1
 # At a front of pH, the ions' errors count as if their factors added up to at least this.
@@ -125,15 +126,15 @@ class Currents:
 
 def step_control(currents: Currents, tolerance: float, start: Position) -> Control:
     """Return the control of a transient whose parameters at t = 0 are `start`."""
-    branch, count = currents.motion.current, currents.controlled
-    groups, floors, scales = (
-        field_groups(branch),
-        [LEAST_POTENTIAL, LEAST_FACTOR],
-        branch.formulation.scales,
-    )
+    branch = currents.motion.current
+    groups, scales = field_groups(branch), branch.formulation.scales
+    floors = [LEAST_POTENTIAL, LEAST_FACTOR]
     if len(groups.indices) > len(floors):
         applied = max(abs(start[each.variable]) for each in APPLIED_FIELD)
         # The slip along a wall at kT/e.
         slip = (applied or 0.01 * branch.typical_capacitance) / (scales.coupling * scales.viscosity)
         floors.append(0.01 * slip)
-    return Control(tolerance, groups, floors, currents.weights, count, currents.noise)
+    ceilings = [MOST_POTENTIAL, *[np.inf] * (len(floors) - 1)]
+    return Control(
+        tolerance, groups, floors, ceilings, currents.weights, currents.controlled, currents.noise
+    )

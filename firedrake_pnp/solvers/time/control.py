@@ -46,15 +46,16 @@ class Groups:
 class Control:
     """The errors of some `groups` of the unknowns count, and those of some `currents`.
 
-    A group's error is relative to how far it has moved, or to its floor if that is more.
-    Each current is a row of weights for the readings, and its error is
-    relative to itself. Only the first so many are `controlled`. `noise` gives what rounding does to
-    the currents, at a state and a rate.
+    A group's error is relative to how far it has moved, taken between its floor and its ceiling.
+    Each current is a row of weights for the readings, and its error is relative to itself. Only the
+    first so many are `controlled`. `noise` gives what rounding does to the currents, at a state and
+    a rate.
     """
 
     tolerance: float
     groups: Groups
     floors: Sequence[float]
+    ceilings: Sequence[float]
     currents: np.ndarray
     controlled: int
     noise: Callable[[np.ndarray, float], np.ndarray]
@@ -109,8 +110,9 @@ class ErrorNorm:
         relaxed = max(wait / step.times[0], 1.0)
         change, size = self._sizes(np.array([guess - levels.x[0], guess]))
         moved = np.minimum(extents.travelled + change, np.maximum(extents.reached, size))
-        allowed = tolerance * min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
-        self._fields = np.maximum(allowed, FIELD_ROUNDING)
+        scales = min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
+        scales = np.minimum(scales, self.control.ceilings)
+        self._fields = np.maximum(tolerance * scales, FIELD_ROUNDING)
         # The levels before keep the scale up while a current changes its sign.
         recent = abs(levels.readings[: len(step.memory)] @ self.control.currents.T).max(axis=0)
         least = self.least_currents(step.times[0], wait, step.rate, tolerance)
