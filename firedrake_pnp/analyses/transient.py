@@ -53,6 +53,8 @@ class TransientSolver(DynamicSolver):
     is_relative_to_peak = False
     analysis: Evolution
     _milestone: Milestone
+    # The share of the tolerance that the steps keep to from t = 0.
+    _first_share = 1.0
 
     @staticmethod
     def check_restart(case: Case, record: Mapping[str, Any], rows: Mapping[int, Row]) -> None:
@@ -169,7 +171,7 @@ class TransientSolver(DynamicSolver):
         start = {k: v for k, v in self.current.path.position.items() if k not in ("rate", "time")}
         if self.case.numerics.estimate_error:
             self.enriched_start()
-        return self._new_run(start, Clock(), Extents())
+        return self._new_run(start, Clock(), Extents(share=self._first_share))
 
     def enriched_start(self) -> Branch:
         """Return the state before t = 0, solved at the estimate's higher degree."""
@@ -284,23 +286,36 @@ class TransientSolver(DynamicSolver):
             self._refine(finer, after_step)
         return bool(finer)
 
-    def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
-        tolerance = self.analysis.tolerance
+    def _reach_accurately(self, point: float, after_step: Callback) -> Run:
+        """Reach a row as `_reach` does, with shorter steps if they have left too large an error.
+
+        If that hardly helps, the error is from before the last row, and the run begins once more.
+        """
+        tolerance, before = self.analysis.tolerance, math.inf
         while True:
             run = self._reach(point, after_step)
-            values, share = run.values(point), run.integrator.norm.extents.share
-            errors, floors = run.time_errors(point, values), run.integrator.least_currents(point)
-            worst = (errors / np.maximum(run.integrator.current_sizes(values), floors)).max(
-                initial=0
-            )
-            if worst <= ACCUMULATED / 2 * tolerance or share <= LEAST_SHARE:
+            worst, share = run.worst_time_error(point), run.integrator.norm.extents.share
+            if worst <= ACCUMULATED / 2 * tolerance or self._first_share <= LEAST_SHARE:
                 break
-            run.go_back(self._milestone, share / 8)
+            if share > LEAST_SHARE and worst < before / 2:
+                run.go_back(self._milestone, share / 8)
+            elif worst > ACCUMULATED * tolerance:
+                self._first_share = LEAST_SHARE
+                self._begin_again(self.current.formulation.grid, after_step)
+            else:
+                break
+            before = worst
         if not worst <= max(USELESS, ACCUMULATED * tolerance):
             raise ResolutionError(
                 f"the time steps have left an error of {worst:.0%} in a current; lower "
                 f"{self.analysis.section}.tolerance from {tolerance:g}"
             )
+        return run
+
+    def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
+        run = self._reach_accurately(point, after_step)
+        values = run.values(point)
+        errors, floors = run.time_errors(point, values), run.integrator.least_currents(point)
         row = self._row(point, run.readings, run.readings.balanced(values), run.clock.largest_error)
         for column, (index, name) in run.currents.columns.items():
             unit = self.scales.current_density / self.current.surfaces.areas[name]

@@ -92,6 +92,12 @@ class Run:
         )
         return abs(self.currents.weights @ (values - ours + (ours - theirs) / self.corrected.share))
 
+    def worst_time_error(self, time: float) -> float:
+        """Return the largest of the `time_errors`, each relative to its current."""
+        values, integrator = self.values(time), self.integrator
+        sizes = np.maximum(integrator.current_sizes(values), integrator.least_currents(time))
+        return float((self.time_errors(time, values) / sizes).max(initial=0.0))
+
     def note_peaks(self, values: np.ndarray) -> None:
         """Let the errors of later steps be relative to at least the currents of a row."""
         extents = self.integrator.norm.extents
