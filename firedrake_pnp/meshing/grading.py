@@ -14,6 +14,7 @@ from ..description.half_space import Layer
 from ..description.mixture import Mixture
 from ..description.parameters import Setting
 from ..description.scales import Scales
+from ..description.scarcity import reaction_length
 
 # Rounding drowns a length below these shares of the coordinates, and of the Debye length.
 THINNEST, THINNEST_OF_DEBYE = 1e-12, 1e-9
@@ -146,8 +147,14 @@ class Forecast:
             found |= {name: [(np.zeros(1), np.array([at_wall]))] for name in self.cell.reservoirs}
         elif np.isfinite(shortest):
             # The rounding of what a large cell stores would swamp a given current.
-            given = self.cell.currents.keys() & self.cell.reservoirs if self.outline.is_line else ()
-            found |= {name: [(np.zeros(1), np.array([at_wall]))] for name in given}
+            ends = self.cell.reservoirs if self.outline.is_line else []
+            found |= {
+                k: [(np.zeros(1), np.array([at_wall]))] for k in ends if k in self.cell.currents
+            }
+            # A reservoir holds each solute, so their fluxes adjust within a reaction layer.
+            layer = max(3 * reaction_length(self.cell) / self.outline.unit, at_wall)
+            for name in ends if layer < self.extent else ():
+                found.setdefault(name, [(np.zeros(1), np.array([layer]))])
         for index in chosen:
             for name, (layer, drop, _) in self._walls(ordered[index]).items():
                 if layer.scale_at(drop) >= self.thinnest:
