@@ -163,6 +163,10 @@ class WeakForm:
     regular_above: float = math.inf
     unaided_above: float = math.inf
 
+    @property
+    def dimension(self) -> int:
+        return int(self.dx.ufl_domain().topological_dimension)
+
     def finish(self, form: ufl.Form) -> ufl.Form:
         """Take the derivatives in `form`, which shows whether it is empty or constant."""
         return ufl.algorithms.expand_derivatives(form)

@@ -16,7 +16,7 @@ UNUSED = -1
 
 def is_flat(weak_form: WeakForm) -> bool:
     """Say whether the Jacobian is always a `FlatJacobian`. Multigrid, in 3D, needs its blocks."""
-    return weak_form.is_strongly_coupled and weak_form.dx.ufl_domain().topological_dimension < 3
+    return weak_form.is_strongly_coupled and weak_form.dimension < 3
 
 
 class FlatJacobian(Jacobian):

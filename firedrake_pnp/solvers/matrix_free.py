@@ -54,8 +54,7 @@ class Action:
 
 def operator_of(system: AlgebraicSystem) -> PETSc.Mat:
     """Return what a Krylov method should multiply by, if factors precondition it."""
-    balance, mesh = system.weak_form.charge_balance, system.weak_form.dx.ufl_domain()
-    if balance is None or mesh.topological_dimension > 1:
+    if (balance := system.weak_form.charge_balance) is None or system.weak_form.dimension > 1:
         return system.jacobian.matrix
     sizes, action = [(system.layout.size, system.layout.total)] * 2, Action(system, balance.field)
     return PETSc.Mat().createPython(sizes, action, comm=system.layout.comm).setUp()

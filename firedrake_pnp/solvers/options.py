@@ -79,7 +79,7 @@ def is_iterated(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
     space = weak_form.state.function_space()
     return (
         weak_form.transport is not None
-        and weak_form.dx.ufl_domain().topological_dimension == 3
+        and weak_form.dimension == 3
         and space.dim() > MOST_FACTORED
         and not any("whole_" in key or key == "pc_type" for key in given)
     )
@@ -110,7 +110,7 @@ def is_one_band(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
     """Whether several fields are factored together in 1D, which options for their splits end."""
     is_small = weak_form.state.function_space().dim() < MOST_BANDED
     is_whole = weak_form.is_strongly_coupled or (len(weak_form.fields) > 1 and not given)
-    return weak_form.dx.ufl_domain().topological_dimension == 1 and is_small and is_whole
+    return weak_form.dimension == 1 and is_small and is_whole
 
 
 def _field_solver(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool) -> Options:

@@ -4,6 +4,7 @@ The updates come from the old factors, and Anderson's mixing makes up for their 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,6 @@ from ..algebraic_system import AlgebraicSystem
 from ..continuation import StepFailed
 from ..newton import Newton
 
-# The factor by which the `rate` may have changed since the Jacobian was assembled.
-RATE_DRIFT = 1.4
-MOST_UPDATES, SLOW = 8, 3
 # However well the updates have shrunk, the next is taken to be this share of the last.
 LEAST_CONTRACTION = 0.15
 # No unknown may be left with a larger error, and no update may be larger than the second.
@@ -27,23 +25,40 @@ CONSERVING = 1e-9
 Measure = Callable[[np.ndarray], float]
 
 
+class Patience(NamedTuple):
+    """How long a Jacobian is kept.
+
+    The `rate` may have changed by the factor `drift` since it was assembled. A solve that takes more
+    than `slow` updates renews it for the next, and one that takes `most` has failed.
+    """
+
+    drift: float
+    slow: int
+    most: int
+
+
+# A Jacobian and its factors cost about three updates in 1D, and twenty or more in 2D and 3D.
+IN_1D, IN_2D = Patience(1.4, 3, 8), Patience(3.0, 6, 14)
+
+
 class Corrector:
     """It keeps the Jacobian of `newton`, which may also serve systems that are close to its own."""
 
     def __init__(self, newton: Newton) -> None:
         self.newton, self.system = newton, newton.system
         self.is_slow, self.contraction = True, 1.0
+        self.patience = IN_1D if self.system.weak_form.dimension == 1 else IN_2D
 
     def _drift(self) -> float:
         return self.system.linearised_for.get("rate", 0.0) / self.system.values["rate"]
 
     def solve(self, measure: Measure) -> None:
         """Correct the present state, by Newton's method if the old Jacobian does not converge."""
-        system, guess = self.system, self.system.x
+        system, guess, (drift, slow, _) = self.system, self.system.x, self.patience
         try:
-            if self.is_slow or not 1 / RATE_DRIFT < self._drift() < RATE_DRIFT:
+            if self.is_slow or not 1 / drift < self._drift() < drift:
                 self.renew()
-            self.is_slow = self.iterate(system, measure) > SLOW
+            self.is_slow = self.iterate(system, measure) > slow
             if objection := self.newton.objection():
                 raise StepFailed(objection)
         except StepFailed:
@@ -60,10 +75,11 @@ class Corrector:
     def iterate(self, system: AlgebraicSystem, measure: Measure) -> int:
         """Correct the state of a system with these factors, and return the number of updates."""
         layout = system.layout
-        contraction = max(self.contraction, abs(1 - self._drift()), LEAST_CONTRACTION)
+        contraction = max(self.contraction, min(abs(1 - self._drift()), 1), LEAST_CONTRACTION)
         bound = CONSERVING if system.values["rate"] > system.weak_form.unaided_above else ROUGH
         updates, ends, last = list[np.ndarray](), list[np.ndarray](), np.inf
-        for count in range(1, MOST_UPDATES + 1):
+        kept = self.patience.slow - 1
+        for count in range(1, self.patience.most + 1):
             start, update = system.x, self.newton.rough_update(system.residual())
             mixed = end = start + update
             if updates:
@@ -83,7 +99,7 @@ class Corrector:
                 return count
             if not size < max(1.5 * last, 1.0):
                 break
-            updates, ends, last = [*updates[-2:], update], [*ends[-2:], end], max(size, 1e-300)
+            updates, ends, last = [*updates[-kept:], update], [*ends[-kept:], end], max(size, 1e-300)
         raise StepFailed("the old Jacobian no longer serves")
 
 
