@@ -12,6 +12,7 @@ from ..formulations.binding import charge_column
 from ..formulations.full import Full
 from ..formulations.primitive import Primitive
 from ..formulations.reduced import Reduced
+from ..formulations.weak_form import value_of
 from ..solvers.algebraic_system import AlgebraicSystem
 from ..solvers.assembly import Integrals
 from ..solvers.continuation import Continuation, Position
@@ -203,4 +204,4 @@ def assign(
         multiplier.dat.data[0] = value
     for name, value in parameters.items():
         formulation.parameters[name].assign(value)
-    formulation.derive({name: float(value) for name, value in formulation.parameters.items()})
+    formulation.derive({name: value_of(each) for name, each in formulation.parameters.items()})

@@ -16,6 +16,7 @@ from ..errors import CaseWarning, InputError
 from ..formulations.base import Formulation
 from ..formulations.dynamic import Dynamic
 from ..formulations.primitive import Primitive
+from ..formulations.weak_form import value_of
 from ..parallel import largest
 
 # Of the density, the most that an elastic law with one modulus can be believed for.
@@ -28,7 +29,7 @@ def warn_if_compressed(formulation: Formulation) -> bool:
     """Whether it did. The pressure is highest where the potential is most extreme."""
     if formulation.mixture.classical or isinstance(formulation, Primitive):
         return False
-    if not (beta := float(formulation.parameters["compliance"]) / float(formulation.psi)):
+    if not (beta := value_of(formulation.parameters["compliance"]) / value_of(formulation.psi)):
         return False
     values = formulation.nodal_values() | {
         k: f.dat.data_ro for k, f in formulation.derived().items()

@@ -25,7 +25,7 @@ from .regions import Regions
 from .reservoirs import Reservoirs
 from .surfaces import Surfaces
 from .terms import gauss
-from .weak_form import Equation, Expr, Fixed, Meter, WeakForm
+from .weak_form import Equation, Expr, Fixed, Meter, WeakForm, value_of
 
 
 class Formulation:
@@ -288,7 +288,7 @@ class Formulation:
 
     def composition(self, values: Mapping[str, np.ndarray]) -> Composition:
         """The mixture where the fields have these values."""
-        psi = float(self.psi)
-        beta = float(self.parameters["compliance"]) / psi
+        psi = value_of(self.psi)
+        beta = value_of(self.parameters["compliance"]) / psi
         mu, strength = self.potentials_at(values), abs(values.get("strength", 0))
         return composition(self.mixture, mu, psi * values["phi"], beta, strength, psi)

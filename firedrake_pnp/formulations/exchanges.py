@@ -23,7 +23,7 @@ from ..description.law.term import logarithms, weighted
 from ..description.mixture import Mixture
 from . import kinetics
 from .law import constants
-from .weak_form import Expr, Fixed, Meter
+from .weak_form import Expr, Fixed, Meter, value_of
 
 if TYPE_CHECKING:
     from .dynamic import Dynamic
@@ -263,7 +263,7 @@ class Exchanges:
         """
         w = fields["mu"].reshape(-1, self.mixture.size)
         for change, speed in self.splittings:
-            if speed > QUICK * float(self.formulation.parameters["rate"]):
+            if speed > QUICK * value_of(self.formulation.parameters["rate"]):
                 lacking = (-w[:, change > 0] / change[change > 0]).max(axis=1, initial=0.0)
                 w += np.outer(lacking, change)
 

@@ -17,6 +17,11 @@ Expr: TypeAlias = ufl.core.expr.Expr
 Equation = Callable[[Expr], ufl.Form]
 
 
+def value_of(constant: fd.Constant) -> float:
+    """Return a scalar constant's value, a hundred times sooner than `float`, which asks UFL."""
+    return float(constant.values()[0])
+
+
 @dataclass(frozen=True, eq=False)
 class Fixed:
     """Dirichlet values, at `entries` of this rank's flattened values of a field.

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..formulations.weak_form import Control, Fixed, Meter, WeakForm
+from ..formulations.weak_form import Control, Fixed, Meter, WeakForm, value_of
 from .assembly import Jacobian, NestedJacobian
 from .flat_jacobian import FlatJacobian, is_flat
 from .layout import Layout
@@ -29,7 +29,7 @@ class AlgebraicSystem:
         self.weak_form, self.layout = weak_form, Layout(weak_form)
         self.is_flat = is_flat(weak_form)
         self._rows = Residual(weak_form, self.layout, balances_charge=self.is_flat)
-        self.values = {k: float(each.values()[0]) for k, each in weak_form.parameters.items()}
+        self.values = {name: value_of(each) for name, each in weak_form.parameters.items()}
         self.x = self.layout.read()
         self.unknowns = self.controlled(self.x)
         self._free_explicit = [name for name in weak_form.explicit if name in self.unknowns]

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import shortest_path
 
-from ..formulations.weak_form import Diffusion
+from ..formulations.weak_form import Diffusion, value_of
 from .assembly import global_rows
 from .garbage import Context
 
@@ -163,7 +163,7 @@ class Monolithic(Context):
         if (pinned := nest.getAttr("pinned")) is not None:
             values = diagonal.array
             weak_form = nest.getAttr("jacobian").weak_form
-            if not float(weak_form.parameters["rate"]) > weak_form.regular_above:
+            if not value_of(weak_form.parameters["rate"]) > weak_form.regular_above:
                 values *= 1 + 1e-11
             # A pressure has no diagonal to nudge, so one of its entries is pinned.
             pin = np.zeros(len(values))

@@ -99,7 +99,11 @@ class Corrector:
                 return count
             if not size < max(1.5 * last, 1.0):
                 break
-            updates, ends, last = [*updates[-kept:], update], [*ends[-kept:], end], max(size, 1e-300)
+            updates, ends, last = (
+                [*updates[-kept:], update],
+                [*ends[-kept:], end],
+                max(size, 1e-300),
+            )
         raise StepFailed("the old Jacobian no longer serves")
 
 
