@@ -160,7 +160,7 @@ class ErrorNorm:
         return dict(zip(orders, np.maximum(fields, currents).tolist(), strict=True))
 
     def record(self, length: float) -> None:
-        """Add the step that has just been taken. A `length` of zero leaves out its currents."""
+        """Add the step that has just been taken, which has this `length` in s."""
         extents, levels = self.extents, self.trajectory.levels
         change, size = self._sizes(np.array([levels.x[0] - levels.x[1], levels.x[0]]))
         extents.travelled = (extents.travelled + change).tolist()

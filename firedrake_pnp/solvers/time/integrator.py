@@ -157,12 +157,13 @@ class Integrator:
             self.system.restore(guess)
             path.advance(trajectory.drive(step.time))
             guess = self.system.x
-        self._accept(step, self._solved(step, guess, wait), is_first=True)
+        new, extents = self._solved(step, guess, wait), self.norm.extents
+        extents.passed = [0.0] * len(extents.passed)
+        self._accept(step, new)
         for each in self.trajectories:
             each.keep_latest()
         clock.corner, clock.times, clock.step, clock.is_at_corner = corner, [length], length, False
         clock.order = clock.last_order = 1
-        self.norm.extents.passed = [0.0] * len(self.norm.extents.passed)
         return True
 
     def _attempt(self, row: float) -> bool:
@@ -245,7 +246,7 @@ class Integrator:
             raise Stalled(f"{cause}, even at the smallest time step")
         return False
 
-    def _accept(self, step: Step, new: Level, is_first: bool = False) -> None:
+    def _accept(self, step: Step, new: Level) -> None:
         """Append the new level to all trajectories, or if one of them fails, to none."""
         before = [each.levels for each in self.trajectories]
         try:
@@ -257,4 +258,4 @@ class Integrator:
             for each, levels in zip(self.trajectories, before, strict=True):
                 each.levels = levels
             raise
-        self.norm.record(0.0 if is_first else step.length)
+        self.norm.record(step.length)
