@@ -5,6 +5,7 @@ tests/test_internals.py checks what each assumes, so start there with a new Fire
 
 import gc
 import hashlib
+import os
 import shlex
 import subprocess
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -90,14 +91,29 @@ def _precompiled_headers() -> str:
     return str(folder)
 
 
+@cache
+def _guarding_flags() -> list[str]:
+    """Return the flag that keeps a kernel from crashing on a misplaced array, if it is known here.
+
+    GCC 12 can move vectors as if an array on the stack were aligned, when it is not. The moves that
+    assume nothing are as quick.
+    """
+    flag, compiler = "-Wa,-muse-unaligned-vector-move", petsctools.get_petscvariables()["CC"]
+    command = [*shlex.split(compiler), flag, "-c", "-x", "c", os.devnull, "-o", os.devnull]
+    with suppress(OSError, subprocess.SubprocessError):
+        subprocess.run(command, capture_output=True, check=True, start_new_session=True)
+        return [flag]
+    return []
+
+
 @contextmanager
 def sharing_headers(comm: Comm) -> Iterator[None]:
-    """Most of a small kernel's time in the C compiler goes to PETSc's headers."""
+    """Compile kernels with PETSc's headers parsed once, which is most of a small one's time."""
     # Firedrake copies these over PyOP2's own when it makes its first mesh.
     options, flags = fd.parameters["pyop2_options"], configuration["cflags"]
     if "headers-" not in flags and not configuration["no_fork_available"]:
-        folder = comm.bcast(_precompiled_headers() if comm.rank == 0 else None)
-        options["cflags"] = f"{flags} {shlex.quote(f'-I{folder}')}"
+        own = [*_guarding_flags(), f"-I{_precompiled_headers()}"] if comm.rank == 0 else None
+        options["cflags"] = f"{flags} {shlex.join(comm.bcast(own))}"
     try:
         with _quick_loopy():
             yield
