@@ -59,6 +59,8 @@ class Surfaces:
     def wet_nodes(self, name: str, space: Space | None = None) -> np.ndarray:
         """This rank's own. Rounding gives a trace of weight to the other nodes of their cells."""
         grid, space = self.grid, self.space if space is None else space
+        if name not in grid.inner and not self.cell.solids:
+            return grid.nodes(space, name)
         square = self.over_wet(name, fd.TrialFunction(space) * fd.TestFunction(space))
         reach = fd.assemble(square, diagonal=True).dat.data_ro
         if name in grid.inner:
