@@ -1,4 +1,4 @@
-"""A program, a case file and checkpoints of the first release give the same numbers."""
+"""A program, a case file and checkpoints of earlier releases give the same numbers."""
 
 import json
 import shutil
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from release_1 import program
+from release_2 import program as second
 
 import firedrake_pnp as pnp
 
@@ -64,3 +65,23 @@ def test_a_transient_that_was_stopped_between_two_times_goes_on(tmp_path):
     # Its steps differ from an unbroken run's, so it agrees within the steps' tolerance.
     for key in ("left_charge_C_m2", "free_energy_J_m3"):
         assert result[key] == pytest.approx(NUMBERS["transient"][key], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", second.STORED)
+def test_an_unfinished_checkpoint_of_the_second_release_opens_whole_and_goes_on(tmp_path, name):
+    shutil.copy(second.HERE / f"{name}.h5", tmp_path / "checkpoint.h5")
+    analysis, stored = second.STORED[name][0], pnp.load(tmp_path)
+    numbers = json.loads((second.HERE / "numbers.json").read_text())[name]
+    finished = len(stored["left_potential_V"])
+    assert stored.cell.electrolyte == second.COUPLE and 0 < finished < len(analysis.points)
+    assert list(stored.table) == list(numbers)
+    assert 0 < stored.solution.sample([1e-8])["Red_mol_L"][0] < 1e-4
+
+    output = pnp.Output(tmp_path, restart=True, pictures=False)
+    result = pnp.solve(second.CELL, analysis, output=output)
+    assert result.summary["points_solved"] == len(analysis.points) - finished
+    for key in "left_current_A_m2", "left_charge_C_m2":
+        assert list(result[key][:finished]) == list(stored[key])
+        # That release's own steps left errors of a few parts in 10,000.
+        tolerance = 1e-7 if name == "sweep" else 1e-3
+        assert result[key] == pytest.approx(numbers[key], abs=tolerance * abs(result[key]).max())
