@@ -86,7 +86,10 @@ class Integrator:
         """
         clock = self.clock
         while clock.time < row * (1 - 5 * SAME):
-            is_taken = self._restart(row) if clock.is_at_corner else self._attempt(row)
+            if clock.is_at_corner:
+                is_taken = self._restart(row)
+            else:
+                is_taken = self._attempt(row, may_end=event is not None)
             if is_taken and event and (time := self._time_of(event)) is not None and time <= row:
                 return time
             if clock.time < row * (1 - 5 * SAME):
@@ -166,8 +169,8 @@ class Integrator:
         clock.order = clock.last_order = 1
         return True
 
-    def _attempt(self, row: float) -> bool:
-        """Try a step, and say whether it was taken."""
+    def _attempt(self, row: float, may_end: bool) -> bool:
+        """Try a step, and say whether it was taken. One that `may_end` in an event is a row's."""
         clock, now = self.clock, self.clock.times[0]
         stop, is_corner = self.schedule.next_stop(clock.time, row, clock.time + 1.1 * clock.step)
         left = (stop - clock.corner) - now
@@ -178,7 +181,7 @@ class Integrator:
         length = left if lands else min(clock.step, left / 2)
         end = stop if lands else clock.corner + now + length
         step = Step.of(end, [now + length, *clock.times], clock.order)
-        wait = self.schedule.wait(clock.corner, row)
+        wait = step.times[0] if may_end else self.schedule.wait(clock.corner, row)
         try:
             if not step.length > 0:
                 raise Stalled("the time step fell to rounding")
