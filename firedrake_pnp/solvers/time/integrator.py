@@ -224,7 +224,10 @@ class Integrator:
         # A higher order is worth a look once the levels all come from this one.
         may_rise = clock.steps_at_order >= clock.order - 1
         highest = min(clock.order + may_rise, HIGHEST_ORDER, len(clock.times) - 1)
-        orders = list(range(max(clock.order - 1, 1), highest + 1))
+        # A quick reaction's current jumps when the order changes, most of all at the lowest orders.
+        # That passes for an error, which the next change would only renew.
+        may_fall = clock.order > 2 and (clock.steps_at_order > clock.order or clock.failures > 1)
+        orders = list(range(clock.order - may_fall, highest + 1))
         return self.norm.of_step(step, new, orders) if orders else {}
 
     def _next_order(self, errors: dict[int, float]) -> tuple[int, float]:
@@ -242,7 +245,9 @@ class Integrator:
 
     def _reject(self, length: float, order: int, cause: str) -> bool:
         clock = self.clock
-        clock.step, clock.order, clock.steps_at_order = length, order, 0
+        if order != clock.order:
+            clock.steps_at_order = 0
+        clock.step, clock.order = length, order
         clock.failures += 1
         self.trajectory.show(clock.time, np.ones(1))
         if clock.failures > MOST_FAILURES or length < 1e-14 * clock.times[0]:
