@@ -152,9 +152,9 @@ class Forecast:
                 k: [(np.zeros(1), np.array([at_wall]))] for k in ends if k in self.cell.currents
             }
             # A reservoir holds each solute, so their fluxes adjust within a reaction layer.
-            layer = max(3 * reaction_length(self.cell) / self.outline.unit, at_wall)
-            for name in ends if layer < self.extent else ():
-                found.setdefault(name, [(np.zeros(1), np.array([layer]))])
+            depth = max(3 * reaction_length(self.cell) / self.outline.unit, at_wall)
+            for name in ends if depth < self.extent else ():
+                found.setdefault(name, [(np.zeros(1), np.array([depth]))])
         for index in chosen:
             for name, (layer, drop, _) in self._walls(ordered[index]).items():
                 if layer.scale_at(drop) >= self.thinnest:

@@ -28,8 +28,8 @@ Measure = Callable[[np.ndarray], float]
 class Patience(NamedTuple):
     """How long a Jacobian is kept.
 
-    The `rate` may have changed by the factor `drift` since it was assembled. A solve that takes more
-    than `slow` updates renews it for the next, and one that takes `most` has failed.
+    The `rate` may have changed by the factor `drift` since it was assembled. A solve that takes
+    more than `slow` updates renews it for the next, and one that takes `most` has failed.
     """
 
     drift: float
