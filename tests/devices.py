@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.constants import N_A, e
 from scipy.special import i0, i1
-from support import drawn
+from support import TESTS, drawn
 
 import firedrake_pnp as pnp
 
@@ -140,3 +140,23 @@ def maze(path, **ends):
         boundaries | {"left": pnp.Reservoir(**ends), "right": pnp.Reservoir()},
         regions=regions,
     )
+
+
+def pipette():
+    """A glass cone with a mouth of 20 nm. At -0.5 and 0.5 V it passes -858 and 299 pA."""
+    salt = pnp.Electrolyte(solvent="water", salts={"KCl": 10.0})
+    ends = {"glass": pnp.ChargedWall(-0.02), "inside": pnp.Reservoir(), "bath": pnp.Reservoir()}
+    return pnp.Cell(salt, pnp.MeshFile(TESTS / "data/pipette.msh", 1e-9, axisymmetric=True), ends)
+
+
+def bead():
+    """A charged bead in a pore at 0.1 V, where it feels -1.85 pN as 1.0203 nA pass."""
+    salt = pnp.Electrolyte(solvent="water", salts={"KCl": 100.0})
+    walls = dict.fromkeys(["membrane", "bead"], pnp.ChargedWall(-0.02))
+    solids = {
+        name: pnp.Region(solid=True, relative_permittivity=permittivity)
+        for name, permittivity in [("membrane", 7.5), ("bead", 2.5)]
+    }
+    mesh = pnp.MeshFile(TESTS / "data/bead.msh", 1e-9, axisymmetric=True)
+    ends = {"cis": pnp.Reservoir(), "trans": pnp.Reservoir(0.1)}
+    return pnp.Cell(salt, mesh, walls | ends, regions=solids)

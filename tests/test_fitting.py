@@ -29,7 +29,7 @@ def test_the_truth_is_within_three_standard_errors(quantity):
     assert 0.004 < result.rms_relative < 0.02 and not result.warnings
 
 
-@pytest.mark.long
+@pytest.mark.verification
 def test_a_voltammogram_gives_its_standard_potential():
     sweep = pnp.Voltammetry("left", [0.15, -0.15, 0.15], 0.1, 0.02)
     start = {"left.standard_potential": 0.005}
@@ -37,6 +37,25 @@ def test_a_voltammogram_gives_its_standard_potential():
     result = experiment.fit(experiment.noisy(experiment.exact(), seed=0))
     assert abs(experiment.scores(result)).max() < 3
     assert result.parameters["left.standard_potential"]["standard_error"] < 1e-3
+
+
+@pytest.mark.verification
+def test_a_voltammograms_tangents_agree_with_differences():
+    names = ["left.rate_constant", "left.transfer_coefficient", "Ox.diffusivity"]
+    sweep = pnp.Voltammetry("left", [0.1, -0.2, 0.0], 0.1, 0.02, tolerance=1e-6)
+    cell, fine = reactors.planar(1e-5), replace(PLAIN, tolerance=1e-7)
+    errors = fits.derivative_errors(cell, "voltammogram", sweep, names, fine)
+    assert max(errors.values()) < 2e-3, errors
+
+
+@pytest.mark.verification
+def test_a_spectrums_fit_comes_back_from_a_rate_constant_ten_thousand_times_too_small():
+    cell = reactors.planar(1e-4, 1e-3, reactors.supported(5.0, 5.0))
+    start = {"left.rate_constant": 1e-8, "left.stern_capacitance": 0.3}
+    spectrum = pnp.Impedance("left", np.geomspace(1, 1e5, 6))
+    experiment = fits.Experiment("impedance", cell, spectrum, start, replace(PLAIN, tolerance=1e-3))
+    result = experiment.fit(experiment.noisy(experiment.exact(), seed=1, level=0.003))
+    assert [own["value"] for own in result.parameters.values()] == pytest.approx([1e-4, 0.2], 0.02)
 
 
 def test_tangents_agree_with_differences():
@@ -102,6 +121,7 @@ def test_a_stopped_fit_keeps_its_best_values_and_goes_on(tmp_path, monkeypatch):
     assert result.parameters["left.stern_capacitance"]["value"] == pytest.approx(0.5, rel=1e-6)
 
 
+@pytest.mark.verification
 def test_the_example_on_two_ranks_writes_a_case_that_gives_its_curve(tmp_path):
     (tmp_path / "c.toml").write_text(command("example", "fit").stdout, encoding="utf-8")
     done = command("fit", "c.toml", "-o", "out", cwd=tmp_path, ranks=2)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import devices
 import numpy as np
 import pytest
 from devices import KCL, capillary, hall, poiseuille, pore, reference_pore
@@ -9,6 +10,8 @@ from hypothesis import given
 from support import floats, reference, seeded, understood
 
 import firedrake_pnp as pnp
+
+pytestmark = pytest.mark.verification
 
 # The membrane's field needs kernels of its own, and is left to the benchmark.
 ROWS = [row for row in reference("pore") if not row["membrane_permittivity"]]
@@ -85,3 +88,24 @@ def test_bad_input_names_its_key():
     touching = {"left": pnp.Reservoir(pressure=1.0), "top": pnp.Reservoir()}
     with pytest.raises(pnp.InputError, match="boundary.left: touches 'top', a reservoir"):
         pnp.solve(pnp.Cell(KCL, pnp.Rectangle([1e-8, 1e-8]), touching))
+
+
+def test_a_bead_in_a_pore_needs_no_refinement():
+    result = pnp.solve(devices.bead(), forces=["bead"])
+    assert result["trans_current_A"][0] == pytest.approx(1.0203e-9, rel=1e-3, abs=0)
+    assert result["bead_force_y_N"][0] == pytest.approx(-1.85e-12, rel=3e-3, abs=0)
+    assert result.summary["dofs"] < 40_000
+
+
+def test_a_pipette_rectifies():
+    sweep, plain = pnp.Sweep("inside.potential", [-0.5, 0.5]), pnp.Numerics(estimate_error=False)
+    result = pnp.solve(devices.pipette(), sweep, numerics=plain)
+    assert 1e12 * result["inside_current_A"] == pytest.approx([-858, 299], abs=0.6)
+
+
+def test_refinement_keeps_to_its_cap_and_says_what_drives_it(caplog):
+    numerics = pnp.Numerics(tolerance=1e-6, max_unknowns=20_000)
+    with caplog.at_level("INFO"), pytest.warns(pnp.AccuracyWarning, match="max_unknowns = 20000"):
+        result = pnp.solve(pore(0.2, flow=False), numerics=numerics)
+    assert result.summary["dofs"] <= 20_000
+    assert "unknowns, as the estimated error of the" in caplog.text
