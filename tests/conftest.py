@@ -56,11 +56,12 @@ def pytest_collection_modifyitems(config, items):
     """
     slowest = [
         "test_studies",
-        "test_reactions",
-        "test_fitting",
-        "test_interfaces",
-        "test_dynamics",
+        "test_pores",
+        "test_transients",
         "test_manual",
+        "test_interfaces",
+        "test_fitting",
+        "test_reactions",
     ]
 
     def group(item):

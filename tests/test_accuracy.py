@@ -48,6 +48,7 @@ def patches(**numerics):
     return pnp.solve(cell, numerics=pnp.Numerics(**numerics))
 
 
+@pytest.mark.verification
 def test_singular_patches_need_a_tenth_of_the_unknowns_of_uniform_meshes():
     adaptive = patches()
     uniform = [patches(cells=cells, degree=2, estimate_error=False) for cells in (32, 64, 128)]

@@ -3,6 +3,8 @@ import pytest
 from convergence import full_errors, primitive_errors
 from support import reference
 
+pytestmark = pytest.mark.verification
+
 
 @pytest.mark.parametrize("row", reference("convergence"), ids=lambda row: row["cells"])
 def test_primitive_reproduces_the_published_table(row):

@@ -65,6 +65,7 @@ def test_bad_input_names_its_key(tmp_path, name, old, new, message):
         read_example(tmp_path, name, **{old: new})
 
 
+@pytest.mark.verification
 def test_a_killed_sweep_restarts_to_the_same_table(tmp_path):
     case = read_example(
         tmp_path,
@@ -115,6 +116,7 @@ def devices_on_ranks(folder):
     }
 
 
+@pytest.mark.verification
 def test_two_ranks_agree_with_one(tmp_path):
     cases = devices_on_ranks(tmp_path)
     body = """

@@ -17,6 +17,8 @@ from firedrake_pnp.solvers.newton import Newton
 from firedrake_pnp.solvers.time.formulas import Step
 from firedrake_pnp.solvers.time.trajectory import Trajectory
 
+pytestmark = pytest.mark.verification
+
 M, D, ETA, RHO = [2.0, 0.5, 1.0], [1.0, 0.4], 0.3, 0.7
 
 

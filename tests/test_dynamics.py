@@ -47,7 +47,7 @@ def test_step_reference(model):
     )
 
 
-@pytest.mark.parametrize("modulus", [2.2e9, pytest.param(np.inf, marks=pytest.mark.long)])
+@pytest.mark.parametrize("modulus", [2.2e9, pytest.param(np.inf, marks=pytest.mark.verification)])
 def test_a_step_of_one_volt(modulus):
     cation, anion = salt().ions
     ions = [replace(cation, mass_ratio=1.3), replace(anion, mass_ratio=2, diffusivity=2e-9)]
@@ -91,6 +91,7 @@ def test_a_later_jump_is_a_later_step():
     assert result["left_charge_C_m2"] == pytest.approx(column(rows, "charge_C_m2"), rel=1e-3)
 
 
+@pytest.mark.verification
 def test_an_equilibrium_on_an_unstructured_mesh_drives_no_flow():
     geometry = pnp.MeshFile(TESTS / "data" / "strip_22_text.msh", 1e-9)
     cell = pnp.Cell(
@@ -106,10 +107,11 @@ def test_an_equilibrium_on_an_unstructured_mesh_drives_no_flow():
     "analysis",
     [
         pnp.Flow([1e6, 0]),
-        pytest.param(pnp.Transient([1e-9], field=[1e6, 0], tolerance=1e-2), marks=pytest.mark.long),
+        pnp.Transient([1e-9], field=[1e6, 0], tolerance=1e-2),
     ],
     ids=["steady", "transient"],
 )
+@pytest.mark.verification
 def test_the_slit_has_its_closed_form(analysis):
     cation, anion = salt().ions
     excess = 2 * 0.1 / (96485.33212 * 1e-8)

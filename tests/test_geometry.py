@@ -24,6 +24,7 @@ def test_weak_charge_agrees_with_debye_hueckel(shape, radius):
     assert result["inner_potential_V"] == pytest.approx(1e-4 * KT, rel=1e-5)
 
 
+@pytest.mark.verification
 def test_a_weakly_charged_closed_pore_agrees_with_debye_hueckel():
     radius, sigma = 3e-9, 1e-6
     cation, anion = salt(model="classical").ions
@@ -67,6 +68,7 @@ def test_a_layer_far_thinner_than_its_curved_cells_meets_a_tight_tolerance():
 
 
 @needs_netgen
+@pytest.mark.verification
 def test_an_axisymmetric_netgen_sphere_is_the_radial_one():
     geometry = pnp.MeshFile(ROOT / "meshes" / "colloid.vol.gz", 1e-9, axisymmetric=True)
     cell = pnp.Cell(salt(), geometry, {"sphere": pnp.Electrode(), "bulk": pnp.Reservoir()})

@@ -54,6 +54,7 @@ def test_silica(tmp_path):
     assert pnp.load(tmp_path).cell == result.cell
 
 
+@pytest.mark.verification
 def test_a_closed_slit_shares_its_protons_with_its_walls():
     width, cell = 2e-8, interfaces.silica(7, 10.0)
     total = 2 * 8e18 / N_A / width
@@ -85,6 +86,7 @@ def test_the_force_between_plates_is_the_pressure_midway(width, charge):
 
 
 @pytest.mark.parametrize("electrolyte, formulation", [(salt(), "full"), (polar(), "reduced")])
+@pytest.mark.verification
 def test_weakly_charged_plates_repel_as_debye_and_huckel_say(electrolyte, formulation):
     """Unequal volumes add 2e-5, at the next order in the charge."""
     found = interfaces.slit(electrolyte, 3, 2e-5, formulation=formulation)["right_force_x_N_m2"][0]
@@ -92,6 +94,7 @@ def test_weakly_charged_plates_repel_as_debye_and_huckel_say(electrolyte, formul
     assert found == pytest.approx(exact, rel=1e-6 if electrolyte.is_linear else 1e-4)
 
 
+@pytest.mark.verification
 def test_a_thin_pore_in_a_bath_has_donnans_potential():
     electrolyte, radius, charge = salt(model="classical"), 1e-11, -1e-4
     cell = pnp.Cell(
@@ -104,7 +107,7 @@ def test_a_thin_pore_in_a_bath_has_donnans_potential():
     assert result["outer_force_x_N_m2"][0] == pytest.approx(contact, rel=1e-6)
 
 
-@pytest.mark.long
+@pytest.mark.verification
 def test_two_spheres_on_two_ranks_do_the_work_that_the_free_energy_loses(tmp_path):
     body = """
         import interfaces
@@ -120,6 +123,7 @@ def test_two_spheres_on_two_ranks_do_the_work_that_the_free_energy_loses(tmp_pat
     script(body, tmp_path, ranks=2)
 
 
+@pytest.mark.verification
 def test_the_wall_of_a_tube_bears_the_pressure_that_drives_its_flow():
     cell, _ = devices.poiseuille(1e-8)
     result = pnp.solve(cell, forces=["right"], numerics=PLAIN)
@@ -127,6 +131,7 @@ def test_the_wall_of_a_tube_bears_the_pressure_that_drives_its_flow():
     assert result["right_force_y_N"][0] == pytest.approx(exact, rel=1e-6, abs=0)
 
 
+@pytest.mark.verification
 def test_charging_with_both_effects_keeps_the_ions_and_ends_in_equilibrium():
     cell = interfaces.adsorbing_plates()
     result = pnp.solve(cell, pnp.Transient([1e-8, 1e-4], tolerance=1e-2), numerics=PLAIN)

@@ -19,6 +19,8 @@ from firedrake_pnp.meshing.overview import overview
 from firedrake_pnp.meshing.simplices import lengths
 from firedrake_pnp.parallel import world
 
+pytestmark = pytest.mark.verification
+
 REDUCED = pnp.Numerics(formulation="reduced")
 COARSE = [[0, 0.5, 1], [0, 0.5]]
 

@@ -74,6 +74,7 @@ CLAIMS = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.verification
 def test_a_whole_case_runs(name, tmp_path):
     if isinstance(path := CASES[name], str):
         (path := tmp_path / "case.toml").write_text(CASES[name], encoding="utf-8")
@@ -101,6 +102,7 @@ def test_a_part_of_a_case_has_only_known_keys(name):
 
 
 @pytest.mark.parametrize("page", [page for page in sorted(PAGES) if blocks(page, "python")])
+@pytest.mark.verification
 def test_the_python_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

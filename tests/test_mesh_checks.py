@@ -164,6 +164,7 @@ def slip_velocity(potential, field):
 
 
 @pytest.mark.parametrize("across", [[0, 4], [0, 1, 2, 3, 4]])
+@pytest.mark.verification
 def test_a_periodic_mesh_lets_the_liquid_through(path, across):
     drawing = drawn.facing([[0, 0.7, 1.5, 2.5, 4, 7, 10], across])
     drawing.periodic.append(("top", "bottom"))
@@ -180,6 +181,7 @@ def test_a_period_that_turns_is_refused(path):
         pnp.solve(on_mesh(drawing.save(path)))
 
 
+@pytest.mark.verification
 def test_an_unused_group_does_not_change_a_flow(path):
     drawing = drawn.block([np.linspace(0, 40, 6), np.linspace(0, 10, 6)]).group("liquid", "cells")
     drawing.group("wall", "bottom", "top").group("bulk", "left", "right")

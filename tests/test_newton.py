@@ -52,6 +52,7 @@ def test_a_failed_factorisation_is_not_the_last(place):
         assert current.values()[0] == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.verification
 def test_a_failed_factorisation_is_not_the_last_on_two_ranks():
     body = """
         from test_newton import test_a_failed_factorisation_is_not_the_last as check

@@ -49,6 +49,7 @@ def test_reference_rows(key):
     volts=st.lists(st.integers(-200, 200), min_size=1, max_size=3),
     sign=st.sampled_from([1, -1]),
 )
+@pytest.mark.verification
 def test_random_electrolytes(charges, exponents, ratios, modulus, stern, volts, sign):
     z, a = sign * np.array(charges) * [1, 1, -1], np.array(ratios or [1, 1, 1])
     c = 10 ** np.array(exponents)

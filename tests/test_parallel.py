@@ -31,7 +31,7 @@ def serial():
     }
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.long)])
+@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.verification)])
 def test_ranks_agree(serial, tmp_path, ranks):
     done = finish(start(TESTS / "ranks_cases.py", tmp_path, ranks=ranks))
     assert done.returncode == 0, done.stderr
@@ -58,7 +58,7 @@ def test_ranks_agree(serial, tmp_path, ranks):
 
 
 @needs_netgen
-@pytest.mark.long
+@pytest.mark.verification
 def test_a_curved_mesh_is_refined_on_two_ranks_and_again_after_a_restart(tmp_path):
     body = """
         cell = paper_cell(geometries.annulus(1.0), {"inner": -1, "outer": 1})
@@ -123,6 +123,7 @@ def test_an_error_on_one_rank_ends_them_all():
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.verification
 def test_a_warning_is_not_on_the_progress_bars_line(ranks):
     """One warning comes during the run and one at its end."""
     body = """
@@ -142,6 +143,7 @@ def test_a_warning_is_not_on_the_progress_bars_line(ranks):
         assert sum(line.startswith("warning: ") for line in found) == 1
 
 
+@pytest.mark.verification
 def test_sigkill_at_seeded_moments_loses_nothing(tmp_path):
     from kills import trial
 
@@ -149,6 +151,7 @@ def test_sigkill_at_seeded_moments_loses_nothing(tmp_path):
     assert report.kills == 2 and report.during_writes >= 1 and report.deviation < 1e-8
 
 
+@pytest.mark.verification
 def test_each_rank_can_solve_on_a_communicator_of_its_own():
     body = """
         from mpi4py import MPI
@@ -159,6 +162,7 @@ def test_each_rank_can_solve_on_a_communicator_of_its_own():
     script(body, ranks=2)
 
 
+@pytest.mark.verification
 def test_a_boundary_of_several_markers_that_lie_on_different_ranks():
     body = """
         import firedrake as fd
@@ -171,6 +175,7 @@ def test_a_boundary_of_several_markers_that_lie_on_different_ranks():
     script(body, ranks=2)
 
 
+@pytest.mark.verification
 def test_memory_stays_flat_over_many_solves_on_two_ranks():
     body = """
         import resource

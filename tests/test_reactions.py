@@ -32,6 +32,7 @@ def test_steady_kinetics(kind, model):
 
 
 @pytest.mark.parametrize("kinetics", ["frumkin", "butler-volmer"])
+@pytest.mark.verification
 def test_no_current_gives_nernsts_potential_among_crowded_ions(kinetics):
     result = solve(reactors.deposit("dgm", kinetics=kinetics, current=0.0))
     assert result["left_potential_V"][0] == pytest.approx(THERMAL / 2 * np.log(0.01), abs=1e-9)
@@ -93,13 +94,14 @@ def test_the_finite_warburg_impedance(given):
     assert pytest.approx(reactors.warburg(frequencies), rel=5e-4) == Z
 
 
-@pytest.mark.long
+@pytest.mark.verification
 def test_a_thin_film_passes_the_limiting_current():
     voltages, (cell, limit) = reactors.THIN_FILMS[0.1, 1], reactors.thin_film(0.1, 1)
     result = solve(cell, pnp.Sweep("left.current", limit * np.array(list(voltages))))
     assert result["left_potential_V"] / THERMAL == pytest.approx([*voltages.values()], abs=1e-5)
 
 
+@pytest.mark.verification
 def test_the_carbonate_film():
     result = solve(reactors.carbonate(is_charged=False), probes=[0.0])
     found = {name: 1000 * result.probes[f"{name}_mol_L"][0, 0] for name in reactors.CARBONATE}

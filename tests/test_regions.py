@@ -53,6 +53,7 @@ def test_a_gate_on_an_oxide(formulation):
     assert inside == 0 and on_face > 1
 
 
+@pytest.mark.verification
 def test_a_closed_cell_keeps_its_ions_in_the_electrolyte():
     ends = {"left": pnp.Electrode(2.0), "right": pnp.Electrode()}
     cell = pnp.Cell(salt(), pnp.Interval(45e-9), ends, regions={"oxide": replace(GLASS, stop=5e-9)})
@@ -69,6 +70,7 @@ def test_donnans_potential_in_a_thick_membrane():
     assert result.probes["potential_V"][:, 0] == pytest.approx(exact, rel=1e-8)
 
 
+@pytest.mark.verification
 def test_a_solid_across_the_cell_blocks_the_current():
     wall = {"lipid": replace(GLASS, start=40e-9, stop=45e-9)}
     result = pnp.solve(junction(85e-9, regions=wall, potential=0.01), probes=[40e-9, 45e-9])
@@ -79,6 +81,7 @@ def test_a_solid_across_the_cell_blocks_the_current():
 
 
 @pytest.mark.parametrize("face", ["bc", "b"])
+@pytest.mark.verification
 def test_a_gate_on_a_meshs_solids(layered, face):
     cell = layered(
         {"left": pnp.Electrode(10.0), face: pnp.ChargedWall(-0.02)}, dict.fromkeys("ab", GLASS)
@@ -120,7 +123,7 @@ def test_a_meshs_gel_has_donnans_potential(layered):
     assert result.probes["potential_V"][0] == pytest.approx(exact, rel=2e-3)
 
 
-@pytest.mark.long
+@pytest.mark.verification
 def test_onsagers_relation_past_a_solid_and_a_gel(tmp_path):
     numerics = pnp.Numerics(estimate_error=False, tolerance=0.01)
     path = tmp_path / "maze.msh"

@@ -113,7 +113,7 @@ def test_restart_of_a_waveform(tmp_path):
     assert result["left_charge_C_m2"] == pytest.approx(exact, rel=1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.verification
 def test_a_waveform_that_outgrows_its_mesh_after_a_restart_gets_a_finer_one(tmp_path):
     cell = plates(potential=lambda time: 6e6 * max(time - 1e-9, 0))
     solve = partial(pnp.solve, cell, numerics=pnp.Numerics(tolerance=1e-6))
@@ -208,6 +208,7 @@ def test_an_unwritable_folder(done):
 
 
 @pytest.mark.parametrize(("io", "ranks"), [("ompio", 1), ("^ompio", 2)])
+@pytest.mark.verification
 def test_folders_with_names_that_mpi_cannot_take(tmp_path, monkeypatch, io, ranks):
     monkeypatch.setenv("OMPI_MCA_io", io)
     body = """
@@ -234,6 +235,7 @@ def test_a_path_that_is_too_long_for_the_system_is_named(tmp_path):
             pnp.load(folder)
 
 
+@pytest.mark.verification
 def test_a_second_run_is_refused_and_signals_stop_the_first(tmp_path):
     case, folder = tmp_path / "c.toml", tmp_path / "out"
     case.write_text(example(**{"points = 101": "points = 20001"}))

@@ -11,6 +11,8 @@ import firedrake_pnp as pnp
 from firedrake_pnp.analyses.simulation import Simulation
 from firedrake_pnp.front.program import SIGNALS
 
+pytestmark = pytest.mark.verification
+
 
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)
 def test_a_signal_outside_solve_ends_the_program_at_once(number, capsys):

@@ -35,6 +35,7 @@ def by_multigrid(cell, analysis, most_factored=0):
 
 
 @pytest.mark.parametrize("name", MOVING)
+@pytest.mark.verification
 def test_multigrid_gives_what_the_factors_do(name):
     cell, analysis, column = MOVING[name]
     ours, direct = by_multigrid(cell, analysis), pnp.solve(cell, analysis, numerics=NUMERICS)
@@ -43,6 +44,7 @@ def test_multigrid_gives_what_the_factors_do(name):
     assert ours.summary["linear_iterations"] < 40 * ours.summary["newton_iterations"]
 
 
+@pytest.mark.verification
 def test_multigrid_gives_that_on_two_ranks():
     body = """
         from test_solvers import MOVING, test_multigrid_gives_what_the_factors_do as check

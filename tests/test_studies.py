@@ -5,6 +5,8 @@ import harness
 import pytest
 from support import ROOT, column, finish, read_csv, start
 
+pytestmark = pytest.mark.verification
+
 
 def falls(values):
     return all(values[1:] < values[:-1])
