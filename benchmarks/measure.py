@@ -1,5 +1,6 @@
 """One measurement in a process of its own: `measure.py NAME 'JSON arguments'` prints JSON."""
 
+import gc
 import json
 import resource
 import sys
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -84,6 +86,30 @@ def closed_interval() -> Figures:
     return figures | {"full": measured(15, tolerance=1e-5)}
 
 
+def voltammogram() -> Figures:
+    """One cycle with its estimates, and a fit of three constants to it with 0.3 % of noise."""
+    response = import_module("responses").quasi_reversible_voltammogram()
+    seconds, result = timed(response.solve, 9)
+    start = {"left.rate_constant": 3e-5, "left.transfer_coefficient": 0.4, "Ox.diffusivity": 7e-10}
+    experiment = import_module("fits").Experiment(
+        "voltammogram", response.cell, response.analysis, start
+    )
+    rows = experiment.noisy(experiment.exact(), seed=1, level=0.003)
+    fit_seconds, found = timed(partial(experiment.fit, rows), 2)
+    return {
+        "seconds": seconds,
+        "dofs": result.summary["dofs"],
+        "error": response.error(result),
+        "fit_seconds": fit_seconds,
+        "standard_errors": abs(experiment.scores(found)).max(),
+    }
+
+
+def square_wave() -> Figures:
+    wave, plain = import_module("responses").square_wave(), pnp.Numerics(estimate_error=False)
+    return {"plain": timed(partial(wave.solve, plain), 1)[0], "seconds": timed(wave.solve, 1)[0]}
+
+
 def peak_bytes() -> float:
     return world().allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
 
@@ -141,6 +167,7 @@ def newton_step(work: str, cells: int | None) -> Figures:
 if __name__ == "__main__":
     name, arguments = sys.argv[1], json.loads(sys.argv[2]) if sys.argv[2:] else {}
     del sys.argv[1:]
+    gc.set_threshold(100_000)  # as the command does
     warnings.filterwarnings("ignore", "the mixture is compressed")
     figures = globals()[name](**arguments)
     if world().rank == 0:

@@ -35,7 +35,7 @@ def peers_python() -> Path:
     home = os.environ.get("FIREDRAKE_PNP_HOME", Path.home() / ".cache" / "firedrake-pnp")
     python = Path(home, "peers", "bin", "python")
     output_of(sys.executable, "-m", "venv", python.parents[1])
-    output_of(python, "-m", "pip", "install", "ngsolve", "numpy", "scipy", PYTHONPATH="")
+    output_of(python, "-m", "pip", "install", "ngsolve", "scipy", "scikit-sundae", PYTHONPATH="")
     return python
 
 
@@ -47,12 +47,29 @@ def described(figures: Any) -> str:
     return f"{figures['dofs']:,} unknowns, error {figures['error']:.1e}"
 
 
+def peer(script: str, *arguments: Any) -> Any:
+    printed = output_of(peers_python(), HERE / "peers" / script, *arguments, PYTHONPATH="")
+    return json.loads(printed.splitlines()[-1])
+
+
 def peers() -> Iterator[Row]:
     for work, script in ("patch", "patch.py"), ("pore", "nanopore.py"):
-        printed = output_of(peers_python(), HERE / "peers" / script, PYTHONPATH="")
-        theirs, ours = json.loads(printed.splitlines()[-1]), measure("whole_call", work=work)
+        theirs, ours = peer(script), measure("whole_call", work=work)
         label = f"{work} ({described(ours)}) / NGSolve ({described(theirs)})"
         yield ratio(label, ours["seconds"], theirs["seconds"])
+
+
+def voltammetry() -> Iterator[Row]:
+    ours = measure("voltammogram")
+    theirs = peer("voltammogram.py", ours["error"])
+    label = f"voltammogram ({described(ours)}) / IDA ({described(theirs)})"
+    yield ratio(label, ours["seconds"], theirs["seconds"])
+    label = (
+        f"a fit of three constants ({ours['standard_errors']:.1f} standard errors off) / a solve"
+    )
+    yield ratio(label, ours["fit_seconds"], ours["seconds"])
+    wave = measure("square_wave")
+    yield ratio("82 pulses, with / without the mesh's estimate", wave["seconds"], wave["plain"])
 
 
 def curve() -> Iterator[Row]:
@@ -69,11 +86,12 @@ def interval() -> Iterator[Row]:
     yield ratio(work, ours["seconds"], baseline["seconds"])
 
 
-def strips() -> Iterator[Row]:
-    for work in ("impedance", "charging"):
+def devices() -> Iterator[Row]:
+    labels = {"impedance": "the strips' impedance", "charging": "their charging"}
+    for work, label in (labels | {"pipette": "a pipette at 11 voltages"}).items():
         ours = measure("whole_call", work=work, repeats=1)
         cost = f"{ours['seconds']:.3g} s, {ours['bytes'] / 1e9:.2f} GB"
-        yield f"{work} of two strips ({ours['dofs']:,} unknowns)", cost, ""
+        yield f"{label} ({ours['dofs']:,} unknowns)", cost, ""
 
 
 def start() -> Iterator[Row]:
@@ -82,14 +100,19 @@ def start() -> Iterator[Row]:
         output_of(sys.executable, *arguments, **environment)
         return time.perf_counter() - before
 
-    with tempfile.TemporaryDirectory() as folder:
-        case, caches = Path(folder, "case.toml"), dict.fromkeys(CACHES, f"{folder}/cache")
-        case.write_text(output_of(sys.executable, "-m", "firedrake_pnp", "example"))
-        run = "-m", "firedrake_pnp", "run", case, "-o", f"{folder}/out", "--overwrite", "--quiet"
-        first, *later = (seconds(*run, **caches) for _ in range(6))
     imports = min(seconds("-c", "import firedrake, matplotlib.pyplot") for _ in range(5))
-    yield ratio("the first example / importing Firedrake and Matplotlib", min(later), imports)
-    yield ratio("the same, with no kernels compiled", first, imports)
+    cases = {
+        "the first example": output_of(sys.executable, "-m", "firedrake_pnp", "example"),
+        "the voltammogram": (HERE / "voltammogram.toml").read_text(encoding="utf-8"),
+    }
+    for name, text in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            case, caches = Path(folder, "case.toml"), dict.fromkeys(CACHES, f"{folder}/cache")
+            case.write_text(text, encoding="utf-8")
+            run = "-m", "firedrake_pnp", "run", case, "-o", f"{folder}/out", "--overwrite", "-q"
+            first, *later = (seconds(*run, **caches) for _ in range(4))
+        yield ratio(f"{name} / importing Firedrake and Matplotlib", min(later), imports)
+        yield ratio("the same, with no kernels compiled", first, imports)
 
 
 def scaling() -> Iterator[Row]:
@@ -110,7 +133,7 @@ def ranks() -> Iterator[Row]:
 
 
 def main() -> None:
-    listed = peers, curve, interval, strips, start, scaling, ranks
+    listed = peers, voltammetry, curve, interval, devices, start, scaling, ranks
     groups = {group.__name__: group for group in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))

@@ -17,6 +17,7 @@ Step = tuple[pnp.Cell, pnp.Numerics]
 # At the last point.
 KNOWN = {
     "patch": {"patch_charge_C_m2": 1.02513, "capacitance_F_m2": 3.71387},
+    "pipette": {"inside_current_A": 2.99e-10},
     "pore": {"bottom_current_A": 4.6194e-10, "bottom_flow_m3_s": 2.5356e-18},
 }
 PLATES = {"cathode": -1.0, "anode": 1.0}
@@ -31,6 +32,10 @@ def patch() -> Work:
 
 def pore() -> Work:
     return devices.pore(0.2), None
+
+
+def pipette() -> Work:
+    return devices.pipette(), pnp.Sweep("inside.potential", np.linspace(-0.5, 0.5, 11))
 
 
 def _strips(potential: float) -> pnp.Cell:
