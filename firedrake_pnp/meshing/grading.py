@@ -151,9 +151,10 @@ class Forecast:
             found |= {
                 k: [(np.zeros(1), np.array([at_wall]))] for k in ends if k in self.cell.currents
             }
-            # A reservoir holds each solute, so their fluxes adjust within a reaction layer.
+            # A reservoir holds each solute, so a buffer's fluxes adjust within a reaction layer.
+            has_buffer = any(r.reactants and r.products for r in self.cell.electrolyte.reactions)
             depth = max(3 * reaction_length(self.cell) / self.outline.unit, at_wall)
-            for name in ends if depth < self.extent else ():
+            for name in ends if has_buffer and depth < self.extent else ():
                 found.setdefault(name, [(np.zeros(1), np.array([depth]))])
         for index in chosen:
             for name, (layer, drop, _) in self._walls(ordered[index]).items():

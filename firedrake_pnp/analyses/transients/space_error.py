@@ -20,6 +20,9 @@ from .readings import Readings
 
 # So many earlier states show where the error arose.
 SNAPSHOTS = 8
+# The steps do not control each ion's flux at a lone reservoir, and leave errors there that no mesh
+# lowers. So the errors of those fluxes count with this weight.
+BULK_FLUX_WEIGHT = 0.1
 
 
 class Enriched(Follower):
@@ -110,7 +113,9 @@ class Enriched(Follower):
         for name, place in readings.currents.items():
             charge = 1e-5 * primal.typical_capacitance * primal.surfaces.areas[name]
             floor = charge / primal.formulation.scales.coupling * unit / time
-            miss = max(gaps[place], gaps[readings.fluxes.get(name, [])].max(initial=0.0))
+            is_bulk = [name] == cell.reservoirs and not cell.openings[name].concentrations
+            ions = gaps[readings.fluxes.get(name, [])].max(initial=0.0)
+            miss = max(gaps[place], BULK_FLUX_WEIGHT * ions if is_bulk else ions)
             misses.append(float(miss / max(sizes[place], typical.get(name, 0.0), floor, trace)))
         errors = named(surface_errors(primal, self.twin.rich, None)[0], None)
         errors |= {"current": max(misses), "flow": motion.flow_error(typical)}
