@@ -11,6 +11,8 @@ from .trajectory import Level, Trajectory
 
 # A current has died away once it is below this share of its mean since the last corner.
 DEAD = 1e-5
+# From this share of the time to a row, the levels can enter that row's formula.
+SETTLED = 0.125
 # Errors die away too, so they may be larger long before the next row. A field's may be larger by at
 # most this factor, since what has reacted by then can last.
 MOST_RELAXED = 100.0
@@ -97,10 +99,10 @@ class ErrorNorm:
         """Return what the errors of smaller currents are relative to.
 
         It is `elapsed` seconds since the last corner, and the next row is `wait` seconds after it.
-        A current that decays at a steady rate is then dead by that row.
+        A current that decays at a steady rate is then dead well before that row.
         """
         trajectory, control = self.trajectory, self.control
-        dying = np.array(self.extents.passed) / elapsed * DEAD ** (elapsed / wait)
+        dying = np.array(self.extents.passed) / elapsed * DEAD ** min(elapsed / (SETTLED * wait), 1)
         noise = control.noise(trajectory.levels.x[0], rate * trajectory.time_unit)
         return np.maximum(dying, noise / tolerance)
 
