@@ -100,6 +100,7 @@ def voltammogram() -> Figures:
         "seconds": seconds,
         "dofs": result.summary["dofs"],
         "error": response.error(result),
+        "own_error": response.true_time_error(result) + result["current_error"].max(),
         "fit_seconds": fit_seconds,
         "standard_errors": abs(experiment.scores(found)).max(),
     }

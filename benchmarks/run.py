@@ -61,9 +61,10 @@ def peers() -> Iterator[Row]:
 
 def voltammetry() -> Iterator[Row]:
     ours = measure("voltammogram")
-    theirs = peer("voltammogram.py", ours["error"])
-    label = f"voltammogram ({described(ours)}) / IDA ({described(theirs)})"
-    yield ratio(label, ours["seconds"], theirs["seconds"])
+    for own, arguments in (ours, []), (ours | {"error": ours["own_error"]}, [ours["own_error"]]):
+        theirs = peer("voltammogram.py", *arguments)
+        label = f"voltammogram ({described(own)}) / IDA ({described(theirs)})"
+        yield ratio(label, ours["seconds"], theirs["seconds"])
     label = (
         f"a fit of three constants ({ours['standard_errors']:.1f} standard errors off) / a solve"
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from devices import FARADAY, THERMAL, conductivity
-from reactors import D, cottrell, facing_reservoir, ions, planar, supported, water
+from reactors import D, cottrell, facing_reservoir, ions, planar, supported, transfer, water
 from scipy.special import erfcx
 from support import column, reference
 
@@ -48,6 +48,11 @@ class Response:
         return (abs(found - exact) / scales).max()
 
 
+def couple_at(standard, rate, length, **electrode):
+    reaction = transfer(rate, standard=standard, kinetics="butler-volmer")
+    return facing_reservoir(supported(), length, [reaction], **electrode)
+
+
 def diffusion_limited_step(length=1e-3):
     """The times are long beside that in which the double layer charges through this length."""
     times = np.geomspace(10, 1e4, 7) * length
@@ -58,10 +63,7 @@ def diffusion_limited_step(length=1e-3):
 def quasi_reversible_step(overpotential, rate=1e-4):
     """Bard and Faulkner's equation 5.5.11. The electrode stays at 0 V, so nothing has to charge."""
     times, half = np.geomspace(0.01, 10, 4), np.exp(-overpotential / THERMAL / 2)
-    cell = planar(rate, 1e-3)
-    left = cell.boundaries["left"]
-    reactions = [replace(left.reactions[0], standard_potential=-overpotential)]
-    cell = replace(cell, boundaries={**cell.boundaries, "left": replace(left, reactions=reactions)})
+    cell = couple_at(-overpotential, rate, 1e-3)
     exact = -FARADAY * rate * half * 0.1 * erfcx(rate * (half + 1 / half) * np.sqrt(times / D))
     return Response(cell, pnp.Transient(times), FARADAIC, exact)
 
@@ -82,12 +84,15 @@ def quasi_reversible_voltammogram():
 
 
 def square_wave(pulses=82, first=0.2, width=0.02):
-    """Pulses of ±25 mV about stairs of 10 mV. Each adds a current of Cottrell's."""
+    """Pulses of ±25 mV about stairs of 10 mV, each of which adds a current of Cottrell's.
+
+    The first stair is at 0 V, where the cell starts, and `first` above the standard potential.
+    """
     stairs = first - 0.01 * (np.arange(pulses) // 2)
     volts, starts = stairs - 0.025 * (-1.0) ** np.arange(pulses), width * np.arange(pulses)
     ends = width * np.arange(1, pulses + 1)
-    wave = pnp.Waveform(np.column_stack([starts, ends]).ravel(), np.repeat(volts, 2))
+    wave = pnp.Waveform(np.column_stack([starts, ends]).ravel(), np.repeat(volts - first, 2))
     times, reduced = ends - width / 1000, np.diff(1 / (1 + np.exp(volts / THERMAL)), prepend=0)
     exact = [reduced[:k] @ cottrell(t - starts[:k]) for k, t in enumerate(times, start=1)]
-    cell = planar(length=3e-4, potential=wave)
+    cell = couple_at(-first, pnp.REVERSIBLE, 3e-4, potential=wave)
     return Response(cell, pnp.Transient(times), FARADAIC, np.array(exact))

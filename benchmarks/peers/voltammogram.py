@@ -2,10 +2,15 @@
 
 The model is the classical one, with a Stern layer and Butler and Volmer's law outside the diffuse
 layer. Fluxes are Scharfetter and Gummel's. Each node has a potential in kT/e, then four
-concentrations in mol/m³. The one argument is the error to reach, relative to the peak.
+concentrations in mol/m³.
+
+With no argument it must come within 1e-3 of the reference's peak. The reference has no migration
+and no resistance, which alone make a difference of 6e-4. So a smaller error, given as the argument,
+is measured against this script's own converged solution.
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -65,21 +70,27 @@ class Cell:
         return y
 
 
-def cycle(growth: float, tolerance: float) -> tuple[float, int]:
-    """Return the faradaic current's largest error over its peak, and the unknowns."""
+def current(growth: float, tolerance: float) -> tuple[np.ndarray, int]:
+    """Return the faradaic current at each of the times, and the number of unknowns."""
     cell = Cell(growth)
     start, floors = cell.equilibrium(), np.tile([1, 1, 1, 1000, 1000], len(cell.volumes))
     options = {"linsolver": "band", "lband": 9, "uband": 9, "max_num_steps": 10**4}
     ida = IDA(cell.residual, rtol=tolerance, atol=tolerance * floors, first_step=1e-9, **options)
     if not (found := ida.solve(TIMES, start, 0 * start)).success:
-        return np.inf, len(start)
+        return np.full_like(TIMES, np.inf), len(start)
     # The product has no charge, so its gradient at the wall gives the rate with no cancellation.
     product, depth = found.y[:, 2::5], cell.widths[: cell.outside].sum()
-    current = FARADAY * DIFFUSIVITIES[1] * (product[:, cell.outside] - product[:, 0]) / depth
-    return abs(current - EXACT)[1:].max() / abs(EXACT).max(), len(start)
+    slope = (product[:, cell.outside] - product[:, 0]) / depth
+    return FARADAY * DIFFUSIVITIES[1] * slope, len(start)
+
+
+def cycle(exact: np.ndarray, growth: float, tolerance: float) -> tuple[float, int]:
+    """Return the largest error over the peak, and the number of unknowns."""
+    found, unknowns = current(growth, tolerance)
+    return abs(found - exact)[1:].max() / abs(exact).max(), unknowns
 
 
 if __name__ == "__main__":
-    choices = {"growth": [1.03, 1.04, 1.05, 1.07, 1.1], "tolerance": [1e-5, 3e-6, 1e-6, 3e-7]}
-    # The reference has no migration, and that alone is an error of 6e-4. So allow a tenth more.
-    report_quickest(cycle, choices, 1.1 * float(sys.argv[1]), repeats=9)
+    exact, error = (current(1.01, 1e-7)[0], float(sys.argv[1])) if sys.argv[1:] else (EXACT, 1e-3)
+    choices = {"growth": [1.02, 1.03, 1.04, 1.05, 1.07, 1.1], "tolerance": [1e-5, 1e-6, 1e-7]}
+    report_quickest(partial(cycle, exact), choices, error, repeats=9)
