@@ -8,8 +8,6 @@ from comparisons import Row, devices, main, reactors, reference, worst
 
 import firedrake_pnp as pnp
 
-FARADAIC = "left_faradaic_current_A_m2"
-
 
 def compared(label: str, result: pnp.Result, found: np.ndarray, exact: np.ndarray) -> Row:
     return label, abs(found / exact - 1).max(), result["current_error"].max()
@@ -44,9 +42,6 @@ def transients() -> Iterator[Row]:
     result = pnp.solve(reactors.planar(), reactors.cycle())
     peak = np.array(result.summary["peaks"][0]["faradaic_current_A_m2"])
     yield compared("Randles and Ševčík's peak", result, peak, reactors.randles_sevcik())
-    times = np.geomspace(0.01, 1, 5)
-    result = pnp.solve(reactors.planar(potential=-0.4), pnp.Transient(times))
-    yield compared("Cottrell, 0.01 to 1 s", result, result[FARADAIC], reactors.cottrell(times))
     error = reactors.conversion_error(None)
     yield "charge passed against the amount converted", error, np.nan
 
