@@ -31,7 +31,8 @@ def serial():
     }
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.verification)])
+@pytest.mark.verification
+@pytest.mark.parametrize("ranks", [2, 4])
 def test_ranks_agree(serial, tmp_path, ranks):
     done = finish(start(TESTS / "ranks_cases.py", tmp_path, ranks=ranks))
     assert done.returncode == 0, done.stderr

@@ -117,8 +117,8 @@ def test_restart_of_a_waveform(tmp_path):
 def test_a_waveform_that_outgrows_its_mesh_after_a_restart_gets_a_finer_one(tmp_path):
     cell = plates(potential=lambda time: 6e6 * max(time - 1e-9, 0))
     solve = partial(pnp.solve, cell, numerics=pnp.Numerics(tolerance=1e-6))
-    first = solve(pnp.Transient([1e-9], tolerance=1e-3), output=output(tmp_path))
-    longer = pnp.Transient([1e-9, 1e-7], tolerance=1e-3)
+    first = solve(pnp.Transient([1e-9], tolerance=1e-5), output=output(tmp_path))
+    longer = pnp.Transient([1e-9, 1e-7], tolerance=1e-5)
     result = solve(longer, output=output(tmp_path, restart=True))
     assert result.summary["dofs"] > first.summary["dofs"] and result["charge_error"].max() < 1e-6
     afresh = solve(longer)

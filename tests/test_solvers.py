@@ -55,6 +55,7 @@ def test_multigrid_gives_that_on_two_ranks():
     script(body, ranks=2)
 
 
+@pytest.mark.verification
 def test_factors_take_over_from_a_multigrid_that_fails():
     direct = pnp.solve(DRIVEN, numerics=NUMERICS)
     with patch.dict(options.FLOWING, {"ksp_max_it": 1}):

@@ -19,7 +19,7 @@ RESPONSES = {
     "Cottrell in 10 cm": responses.diffusion_limited_step(0.1),
     **{f"step to {V} V": responses.quasi_reversible_step(V) for V in (0.3, 0.1, 0.0, -0.3)},
     "RC": responses.rc_decay(),
-    "RC of a microvolt in 10 cm": responses.rc_decay(1000.0, 0.1, 1e-6),
+    "RC of a microvolt in 10 cm": responses.rc_decay(1000.0, 0.1, 1e-6, constants=(1, 3, 6)),
     "voltammogram": responses.quasi_reversible_voltammogram(),
 }
 
@@ -31,6 +31,12 @@ def test_every_row_is_right_and_its_time_error_is_honest(name):
     assert response.error(result) < 2e-3 and result["current_error"].max() < 1e-4
     assert 1 / 5 < result["time_error"].max() / response.true_time_error(result) < 5
     assert result.summary["dofs"] < 2000 and result.summary["newton_iterations"] < 2000
+
+
+def test_a_microvolts_current_is_still_right_when_it_has_fallen_to_near_its_rounding():
+    """Shorter steps are no better there, so they cannot tell whether `time_error` is honest."""
+    response = responses.rc_decay(1000.0, 0.1, 1e-6)
+    assert response.error(response.solve()) < 2e-3
 
 
 def test_the_foot_of_a_wave_after_the_layer_has_charged():

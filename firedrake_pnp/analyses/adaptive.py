@@ -254,7 +254,7 @@ class Adaptive:
         if fine is None or fine.count_unknowns() > self.most_unknowns:
             self.obstacle = f"refinement ended at numerics.max_unknowns = {cap}"
             if self.most_unknowns < cap:
-                self.obstacle += ", against which the estimate's larger solve counts too"
+                self.obstacle += ", against which the larger solves on this mesh count too"
             self.obstacle += ". Raise that, or numerics.tolerance"
             return None, self.obstacle
         log.info(

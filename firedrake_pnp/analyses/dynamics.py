@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..formulations.base import Formulation
 from ..formulations.controls import controls
 from ..formulations.dynamic import Dynamic
+from ..formulations.exchanges import components
 from ..formulations.reduced import Reduced
 from ..meshing.grid import Grid
 from .adaptive import Callback
@@ -22,6 +23,14 @@ from .equilibrium import Equilibrium
 from .motion import Motion, mean_velocity
 from .solver import AnalysisSolver, Context, Memory, Row, error_columns
 from .terminals import Terminals
+
+
+def _growth_on_moving(start: Formulation) -> float:
+    """Return at most how many times an equilibrium's unknowns the dynamics have on its mesh."""
+    cell, dimension = start.cell, start.grid.dimension
+    added = start.mixture.size + sum(map(len, components(cell, start.mixture).values()))
+    velocity = dimension * (1 + 1 / start.degree) ** dimension if cell.has_flow(dimension) else 0
+    return 1 + (added + velocity) / len(start.fields)
 
 
 class DynamicSolver(AnalysisSolver):
@@ -82,6 +91,7 @@ class DynamicSolver(AnalysisSolver):
         numerics = replace(self.numerics, petsc={}, estimate_error=is_estimated)
         plain = replace(self.case, numerics=numerics, forces=())
         self._start = AnalysisSolver(replace(self.context, case=plain), formulation, memory)
+        self._start.equilibrium.most_unknowns /= _growth_on_moving(formulation)
 
     def _install(self, formulation: Dynamic, memory: Memory) -> None:
         self.motion = Motion(formulation, self.numerics, self.context.effort, self.case.forces)
