@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Builds Firedrake, from Debian's packages and PyPI, into the virtual environment $1.
+# Builds Firedrake by the route that pins.sh chooses: on conda-forge's PETSc, or on Debian's
+# packages with a PETSc compiled here.
 # Each finished step leaves a stamp, so an interrupted build goes on where it stopped.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/pins.sh"
 
-prefix=$1
+prefix=$environment
 log=$prefix/build.log
 stamps=$prefix/stamps
 system_packages=(
@@ -12,6 +13,12 @@ system_packages=(
     openmpi-bin libopenmpi-dev libopenblas-dev libhdf5-openmpi-dev libscalapack-openmpi-dev
     libmumps-dev libptscotch-dev libsuitesparse-dev libgl1 libglu1-mesa libfontconfig1
 )
+conda_packages=(
+    "python=$conda_python_version" "petsc=$petsc_version=*real*" "petsc4py=$petsc_version" openmpi
+    mpi4py c-compiler cxx-compiler fortran-compiler cmake ninja pkg-config cython numpy scipy
+    pybind11 pkgconfig pip setuptools wheel
+)
+quicker_way="With micromamba, mamba or conda on the PATH, it builds on any Linux in 4 minutes, without root."
 
 say() { echo "run: $*" >&2; }
 
@@ -44,10 +51,17 @@ step() {
 require_debian() {
     case $system in debian12 | debian13) return ;; esac
     say "found no Firedrake, and can build it only on Debian 12 or 13 (this is $system)."
-    say "Install Firedrake $firedrake_version with MUMPS and parallel HDF5, as described at"
+    say "$quicker_way"
+    say "Or install Firedrake $firedrake_version with MUMPS and parallel HDF5, as described at"
     say "https://www.firedrakeproject.org/install.html, or use the firedrakeproject/firedrake image."
     say "Activate it, run 'pip install \".[test]\"' here, and repeat the command."
     say "On Debian the build needs: ${system_packages[*]}"
+    exit 1
+}
+
+require_conda() {
+    [[ -n $conda || -e $stamps/conda_forge ]] && return
+    say "the conda route needs micromamba, mamba or conda on the PATH."
     exit 1
 }
 
@@ -100,32 +114,69 @@ petsc() {
         compile "petsc==$petsc_version"
 }
 
+# Python's default, -O3 -g, makes these builds slow.
+optimised() { CFLAGS="-O$1 -g0" CXXFLAGS="-O$1 -g0" "${@:2}"; }
+
 bindings() {
-    # Python's default, -O3 -g, makes these builds slow.
-    export CFLAGS="-O1 -g0" CXXFLAGS="-O1 -g0"
-    compile "petsc4py==$petsc_version" &
+    optimised 1 compile "petsc4py==$petsc_version" &
     local petsc4py=$!
-    CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi compile --no-binary h5py h5py
+    CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi optimised 1 compile --no-binary h5py h5py
     wait $petsc4py
 }
 
 firedrake() {
-    pip install petsctools firedrake-rtree libsupermesh "loopy>2024.1" "islpy<2026.2"
-    CFLAGS="-O2 -g0" CXXFLAGS="-O2 -g0" CC=mpicc CXX=mpicxx compile "firedrake==$firedrake_version"
+    pip install "${firedrake_requirements[@]}"
+    CC=mpicc CXX=mpicxx optimised 2 compile "firedrake==$firedrake_version"
 }
 
-require_debian
+build_on_debian() {
+    say "Building Firedrake $firedrake_version, once: about 15 minutes on two cores."
+    say "$quicker_way"
+    export PATH=$prefix/bin:/usr/bin:$PATH
+    install_system_packages
+    step build_tools "Installing build tools" "under a minute"
+    step petsc "Compiling PETSc" "about 7 minutes"
+    step bindings "Compiling petsc4py and h5py" "about 4 minutes"
+    step firedrake "Compiling Firedrake" "about 3 minutes"
+}
+
+conda_forge() {
+    # `create` refuses a folder that holds the log. With this file it is an empty environment.
+    mkdir -p "$prefix/conda-meta"
+    touch "$prefix/conda-meta/history"
+    "$conda" install -q -y -p "$prefix" --override-channels -c conda-forge "${conda_packages[@]}"
+    # PyOP2 does not recognise GCC under conda's long name, and then links no library.
+    sed -i --follow-symlinks 's/^compiler=.*/compiler=gcc/' "$prefix/share/openmpi/mpicc-wrapper-data.txt"
+}
+
+wheel() { pip wheel --no-cache-dir --no-build-isolation --no-deps -w "$prefix/wheels" "$@"; }
+
+# conda-forge has no parallel h5py for this PETSc. It compiles on one core and Firedrake on
+# another, and both are installed together, lest pip fetch a serial h5py for Firedrake.
+h5py_and_firedrake() {
+    # h5py only passes calls on to HDF5, so it gains nothing from the optimiser.
+    CC=mpicc HDF5_MPI=ON HDF5_DIR=$prefix optimised 0 wheel --no-binary h5py h5py &
+    local h5py=$!
+    pip install "${firedrake_requirements[@]}"
+    CC=mpicc CXX=mpicxx optimised 1 wheel "firedrake==$firedrake_version"
+    wait $h5py
+    pip install "$prefix"/wheels/*.whl
+    rm -r "$prefix/wheels"
+}
+
+build_on_conda() {
+    say "Building Firedrake $firedrake_version on conda-forge's PETSc, once: about 3 minutes."
+    step conda_forge "Installing PETSc, MPI and compilers" "under a minute"
+    step h5py_and_firedrake "Compiling h5py and Firedrake" "about 2 minutes"
+    touch "$stamps/firedrake"
+}
+
+"require_$route"
 mkdir -p "$stamps"
 exec 9>"$prefix/lock"
 flock -n 9 || { say "waiting for another build in $prefix"; flock 9; }
 [[ -e $stamps/firedrake ]] && exit
 
-say "Building Firedrake $firedrake_version, once: about 15 minutes on two cores."
-say "It goes into $prefix and logs to build.log there. It is safe to interrupt."
-unset PYTHONPATH PYTHONHOME PETSC_DIR PETSC_ARCH
-export PATH=$prefix/bin:/usr/bin:$PATH
-install_system_packages
-step build_tools "Installing build tools" "under a minute"
-step petsc "Compiling PETSc" "about 7 minutes"
-step bindings "Compiling petsc4py and h5py" "about 4 minutes"
-step firedrake "Compiling Firedrake" "about 3 minutes"
+say "The build goes into $prefix and logs to build.log there. It is safe to interrupt."
+activate
+"build_on_$route"

@@ -13,6 +13,7 @@ from support import ROOT, command, finish, start
 
 from firedrake_pnp.front import doctor
 from firedrake_pnp.front.release import TESTED_FIREDRAKE
+from firedrake_pnp.meshing.netgen_format import LEAST_NETGEN
 
 
 @pytest.mark.parametrize("decoy", ["folder", "package", "folder on PYTHONPATH"])
@@ -94,5 +95,30 @@ def test_run_tries_netgen_once_and_goes_on_without_it(tmp_path, monkeypatch, cap
     monkeypatch.setenv("FIREDRAKE_PNP_HOME", str(tmp_path))
     for _ in range(2):
         runpy.run_path(str(ROOT / "scripts" / "install_requirements.py"), run_name="__main__")
-    assert attempts == ["netgen-mesher"]
+    assert attempts == [f"netgen-mesher>={LEAST_NETGEN}"]
     assert capsys.readouterr().err.count("could not install Netgen") == 1
+
+
+@pytest.mark.parametrize(
+    "programs, built, route",
+    [
+        ([], "", "debian"),
+        (["mamba"], "", "conda"),
+        (["micromamba"], "debian", "debian"),
+        ([], "conda", "conda"),
+    ],
+)
+@pytest.mark.skipif(sys.platform != "linux", reason="./run builds on Linux alone")
+def test_conda_is_used_if_it_is_there_and_a_finished_build_stays(tmp_path, programs, built, route):
+    for name in "head", "uname", "mkdir", "touch":
+        (tmp_path / name).symlink_to(shutil.which(name))
+    for name in programs:
+        (tmp_path / name).touch(0o755)
+    stamp = f'at=$(environment_of {built})/stamps; mkdir -p "$at"; touch "$at/firedrake"; '
+    steps = f'source "$0"; {stamp if built else ""}source "$0"; echo "$route"'
+    found = subprocess.check_output(
+        [shutil.which("bash"), "-c", steps, ROOT / "scripts" / "pins.sh"],
+        env={"PATH": str(tmp_path), "FIREDRAKE_PNP_HOME": str(tmp_path / "home")},
+        text=True,
+    )
+    assert found.strip() == route
