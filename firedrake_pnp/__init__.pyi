@@ -50,7 +50,7 @@ from .formulations.forcing import Forcing as Forcing
 from .front.api import load as load
 from .front.api import solve as solve
 from .front.case_file import read_case as read_case
-from .front.data import read_data as read_data
+from .front.data.points import read_data as read_data
 from .front.fit import fit as fit
 from .front.fit_results import FitResult as FitResult
 from .front.folder import Output as Output

@@ -10,7 +10,7 @@ import firedrake_pnp as pnp
 from firedrake_pnp.description.case import Case
 from firedrake_pnp.description.numeric_keys import numeric_key, with_values
 from firedrake_pnp.front import fit as door
-from firedrake_pnp.front.data import points_of
+from firedrake_pnp.front.data.points import points_of
 from firedrake_pnp.parallel import world
 
 COLUMNS = {
@@ -98,12 +98,13 @@ def experiments(count=25):
 
 def derivative_errors(cell, quantity, analysis, names, numerics=None):
     """Of the fit's Jacobian by each key, against differences of whole solves, of fourth order."""
-    from firedrake_pnp.analyses.fitting import Fitting, flattened, misfit
+    from firedrake_pnp.analyses.fitting import Fitting
+    from firedrake_pnp.analyses.misfits import flattened, misfit
 
     experiment = Experiment(quantity, cell, analysis, {}, numerics)
     request = pnp.Fit("left", names, [pnp.Data(None, quantity, rows=experiment.exact())])
     case, points = Case(cell, analysis, numerics or pnp.Numerics(), ()), points_of(request.data[0])
-    measured, keys = door._measured(case, request, 0, points), door._keys(cell, names)
+    measured, keys = door.measured_set(case, request, 0, points), door.fitted_keys(cell, request)
     fitting = Fitting(cell, keys, [measured], world(), lambda: None, lambda best: None)
     fitting.evaluated(fitting.variables, is_survey=True)
     jacobian, errors = fitting.jacobian(fitting.evaluated(fitting.variables, is_survey=False)), {}

@@ -3,11 +3,11 @@
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, strategies
+from hypothesis import assume, given, strategies
 from support import floats, seeded
 
 import firedrake_pnp as pnp
-from firedrake_pnp.front import data_files
+from firedrake_pnp.front.data.files import MAX_LINES
 
 CURVE = {"potential_V": [-0.1, 0.25], "capacitance_F_m2": [0.205, 0.3]}
 SPECTRUM = {"frequency_Hz": [1000, 10], "real_ohm": [5.5, 7], "imag_ohm": [0.25, -30]}
@@ -62,6 +62,8 @@ def test_any_way_of_saving_a_table(
         ("left_potential_V,left_charge_C_m2,capacitance_F_m2\n-0.1,9,0.205\n0.25,9,0.3", {}),
         ("E (V);C1 (F/m2);C2 (F/m2)\n-0,1;9;0,205\n0,25;9;0,3", {"columns": [1, "C2"]}),
         ("E (V),C (F/m2)\n1,2\nsecond run\n-0.1,0.205\n# a note\n0.25,0.3", {"table": 2}),
+        ("-0.100, 20.500\n0.250, 30.000", {"units": ["V", "uF/cm^2"]}),
+        ('e (v),c (f/m2),note\n-0.1,0.205,"±5 %; #3,\nagain"\n0.25,0.3,=A1', {}),
         ("E (uV);C (uF/m2)\n-100,000;205,000\n250,000;300,000", {"decimal": "point"}),
     ],
 )
@@ -69,32 +71,67 @@ def test_other_layouts(tmp_path, text, keys):
     assert same(read(tmp_path, text, **keys), CURVE)
 
 
-INSTRUMENTS = {
-    "Autolab": '\ufeff"Z60W Data File: Version 1.1"\n""\n0,2,0,1,10,1000\n2\n'
-    "\"  Freq (Hz)  Ampl  Z'(a)  Z''(b)\"\n1000,0,5.5,.25\n10,0,7,-30\n",
-    "BioLogic": "EC-Lab ASCII FILE\nNb header lines : 4\n\n"
-    "freq/Hz\tRe(Z)/Ohm\t-Im(Z)/Ohm\t|Z|/Ohm\t\n1,0E+003\t5,5\t-0,25\t5\n10\t7\t30\t31",
-    "CH Instruments": "A.C. Impedance\nInstrument Model:  CHI\nInit E (V) = 0\n\n"
-    "Freq/Hz, Z'/ohm, Z\"/ohm, Z/ohm\n\n1e+3, 5.5, .25, 5\n1e+1, 7, -3e+1, 31\n",
-    "Gamry": "EXPLAIN\nOCVCURVE\tTABLE\t1\n\tPt\tT\tVf\n\t#\ts\tV\n\t0\t1\t2\nZCURVE\tTABLE\n"
-    "\tPt\tFreq\tZreal\tZimag\n\t#\tHz\tohm\tohm\n\t0\t1000\t5.5\t.25\n\t1\t10\t7\t-30\n"
-    "EXPERIMENTABORTED\tTOGGLE\tT\nFRACURVE\tTABLE\t1\n\tPt\tT\tV\n\t#\tS\tV\n\t0\t1\t2\n",
-    "Parstat": "Potential (V)\tFrequency (Hz)\tZre (ohms)\tZim (ohms)\t\n3\t0\t0\t0\t\n"
-    "3\t1000\t5.5\t.25\t\n3\t10\t7\t-30\t\n",
-    "PowerSuite": "Frequency\t Zre\t Zimg\r\r\n1000\t 5.5\t .25\r\r\n10\t 7\t -30\r\r\n",
-    "VersaStudio": "<Application>\nName=VersaStudio\n</Application>\n<Segment1>\n"
-    "Definition=Point #, Frequency(Hz), E Real, Z Real, Z Imag, 0\n0,1000,1,5.5,.25\n1,10,1,7,-30\n"
-    "</Segment1>\n",
-    "ZPlot": "ZPLOT2 ASCII\n  Data Points: 9\n  Freq(Hz)\tAmpl\tZ'(a)\tZ''(b)\nEnd Comments\n"
-    "1E+03\t0\t5.5\t.25\n1E+01\t0\t7\t-30\n",
-    "ZView": '"ZPlotW Data File: Version 3.2c"\n0,3,0,1\n9\n'
-    "\"  Freq(Hz)  Ampl  Z'(a)  Z''(b)\"\n1E+03, 0, 5.5, .25\n1E+01, 0, 7, -30\n",
-}
+FORMATS = [".3f", ".3f", ".1f", ".0f", ".6f", ".3e", ".5E", "g", "+.3f", ",.3f", ",.0f"]
 
 
-@pytest.mark.parametrize("maker", INSTRUMENTS)
-def test_an_instruments_file(tmp_path, maker):
-    assert same(read(tmp_path, INSTRUMENTS[maker], "impedance"), SPECTRUM)
+@seeded(1500)
+@given(
+    strategies.lists(strategies.tuples(floats(-2e3, 2e3), floats(0, 5e3)), min_size=2, max_size=5),
+    strategies.sampled_from([",", ";", "\t", " ", "   ", ", ", "; ", " | ", ",\t", " , "]),
+    strategies.tuples(*[strategies.sampled_from(FORMATS)] * 2),
+    strategies.sampled_from([1.0, 0.01]),
+    strategies.booleans(),
+    strategies.booleans(),
+    strategies.booleans(),
+)
+def test_a_table_is_read_rightly_or_refused(
+    tmp_path_factory, rows, gap, formats, scale, has_comma, has_headings, is_quoted
+):
+    written = [[format(scale * v, f) for v, f in zip(row, formats, strict=True)] for row in rows]
+    meant = np.array([[float(cell.replace(",", "")) for cell in row] for row in written])
+    marks = str.maketrans(".,", ",.") if has_comma else {}
+    cells = [[cell.translate(marks) for cell in row] for row in written]
+    flat = [cell for row in cells for cell in row]
+    # With no other mark in the file, "1.000" is taken for one, as the manual says.
+    assume(not (has_comma and any("." in c for c in flat) and not any("," in c for c in flat)))
+    # Any program quotes a cell that holds its separator.
+    is_quoted |= gap == "," and any("," in cell for cell in flat)
+    lines = [gap.join(f'"{cell}"' if is_quoted else cell for cell in row) for row in cells]
+    text = "\n".join([gap.join(["E/V", "C/F"])] * has_headings + lines)
+    try:
+        found = read(tmp_path_factory.getbasetemp(), text, units=["V", "F"])
+    except pnp.InputError as refusal:
+        assert refusal.key in ("decimal", "columns") and any("," in cell for cell in flat)
+    else:
+        assert np.column_stack([*found.values()]) == pytest.approx(meant, rel=1e-12), text
+
+
+@pytest.mark.parametrize(
+    "text, keys",
+    [
+        ("f (Hz),|Z| (ohm),Phase (deg)\n1000,2,30\n10,4,-60", {}),
+        ("Frequency;Impedance;Phase\n1000;2;30\n10;4;-60", {"units": ["Hz", "ohm"]}),
+        ("f/Hz\tZmod/ohm\t-Phase/°\n1000\t2\t-30\n10\t4\t60", {}),
+        (f"1000 2 {np.pi / 6}\n10 4 {-np.pi / 3}", {"units": ["Hz", "ohm", "rad"]}),
+    ],
+)
+def test_a_modulus_and_a_phase(tmp_path, text, keys):
+    parts = {"real_ohm": [3**0.5, 2], "imag_ohm": [1, -(12**0.5)]}
+    assert same(read(tmp_path, text, "impedance", **keys), SPECTRUM | parts)
+
+
+def test_frequencies_that_a_spreadsheet_garbled_are_named(tmp_path):
+    rows = [f"{f};1;-1" for f in (1000, 316.2278, 100, 3162278, 10, 3162278, 1, 0.3162278)]
+    with pytest.warns(pnp.CaseWarning, match="2 frequencies .* line 4, line 6"):
+        found = read(tmp_path, "\n".join(rows), "impedance", units=["Hz", "ohm"])
+    assert found["frequency_Hz"].max() == 1000
+
+
+def test_a_range_keeps_its_ends(tmp_path):
+    text = "E (mV),C (F/m2)\n-300,9\n-100,0.205\n250,0.3\n400,9"
+    assert same(read(tmp_path, text, range=[0.25, -0.1]), CURVE)
+    with pytest.raises(pnp.InputError, match="range: .*from -0.3 to 0.4 V"):
+        read(tmp_path, text, range=[1, 2])
 
 
 def test_either_sign_of_the_imaginary_part(tmp_path):
@@ -140,15 +177,11 @@ def test_a_row_with_a_gap_is_left_out_with_a_warning(tmp_path, line, gap):
         ("E (V),C (F)\n0,1,20,5\n0,2,30,5", {}, "columns: .*2 headings stand over 4"),
         ("E (V);C (F)\n1,000;2,500", {}, "decimal: .*cannot tell"),
         ("E (V),C (F)\n1,2\nE (V),C (F)\n3,4", {}, "table: .*2 table.*line 2, line 4"),
-        (
-            INSTRUMENTS["BioLogic"].replace("freq/Hz\t", ""),
-            {"quantity": "impedance"},
-            "no column is headed as the frequency",
-        ),
+        ("f/Hz,Z/ohm,phase\n9,2,1\n1,4,-1", {"quantity": "impedance"}, "degrees or radians"),
         ("words", {}, "has no table of numbers"),
         (b"PK\x03\x04broken", {}, "damaged workbook"),
         (b"\xd0\xcf\x11\xe0", {}, "save it as .xlsx"),
-        ("1,2\n" * (data_files.MAX_LINES + 1), {}, "over the limit of 200000 lines"),
+        ("1,2\n" * (MAX_LINES + 1), {}, "over the limit of 200000 lines"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -8,8 +8,9 @@ import numpy as np
 from ..description.analysis import Columns
 from ..description.case import Case
 from ..description.cell import Cell
-from ..description.fit import Data, Points
+from ..description.fit import Data
 from ..description.numeric_keys import with_values
+from ..description.quantities import DataPoints
 from ..errors import InputError
 from ..formulations.base import Formulation
 from ..parallel import Comm
@@ -32,7 +33,7 @@ class Measured:
     """A set of data, and the case that gives it but for the fitted keys."""
 
     data: Data
-    points: Points
+    points: DataPoints
     electrode: str
     case: Case
 
@@ -52,7 +53,9 @@ class Model:
     the jumps in the values as a key changes. A `survey` comes before the rest.
     """
 
-    def __init__(self, measured: Measured, run: Runner, comm: Comm, after_step: Callback) -> None:
+    def __init__(
+        self, measured: Measured, run: Runner, comm: Comm, after_step: Callback = lambda: None
+    ) -> None:
         self.measured, self.run, self.comm, self.after_step = measured, run, comm, after_step
         self.step = self.noise = self.roughness = self.tolerance = 0.0
         self._surveys, self._factor, self.current_unit = 0, 1.0, "A"
@@ -87,8 +90,8 @@ class Model:
 
     def read(self, table: Columns) -> np.ndarray:
         """Return the values at the data's points, given the columns of results.csv."""
-        measured, x = self.measured, self.measured.points.x
-        values = measured.data.kind.values(table, measured.electrode, x, measured.case.request)
+        measured, request = self.measured, self.measured.case.request
+        values = measured.data.kind.values(table, measured.electrode, measured.points, request)
         return self._factor * values
 
     def values(self, cell: Cell) -> np.ndarray:

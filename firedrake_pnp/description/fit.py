@@ -1,8 +1,8 @@
 """A fit: the keys to find, and the measurements to find them from."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,7 +13,21 @@ from .analysis import BoundaryName
 from .electrode import POTENTIAL
 from .electrolyte import CONCENTRATION
 from .geometry import FilePath
-from .keys import Choice, Described, Flag, Key, ListOf, Positive, Reading, Table, Whole, keyword
+from .keys import (
+    ByName,
+    Choice,
+    Described,
+    Flag,
+    Key,
+    ListOf,
+    Number,
+    Positive,
+    Reading,
+    Table,
+    Whole,
+    keyword,
+)
+from .numeric_keys import numeric_key
 from .quantities import Quantity
 
 MAX_PARAMETERS, MAX_DATA_SETS = 30, 50
@@ -49,13 +63,59 @@ class QuantityName(Key):
         return keyword(super().read(value, reading))
 
 
+class Span(Key):
+    """Two numbers that differ, in either order. They are kept with the lower first."""
+
+    def checked(self, key: str, value: Any) -> tuple[float, float]:
+        low, high = sorted(ListOf(Number(), 2, least=2).checked(key, value))
+        if low == high:
+            raise InputError(key, "needs two different ends")
+        return low, high
+
+
+class DataRange(Span):
+    """A span of the data's abscissa, whose unit follows from their quantity."""
+
+    def read(self, value: object, reading: Reading) -> list[float]:
+        name = QuantityName().checked("quantity", reading.earlier["quantity"])
+        return ListOf(Number(Quantity.known[name].roles[0].kinds[0]), 2).read(value, reading)
+
+
+class Bounds(Key):
+    """A span for each of some numeric keys, by their names and in their units."""
+
+    def checked(self, key: str, value: Any) -> dict[str, tuple[float, float]]:
+        return ByName(Span(), MAX_PARAMETERS).checked(key, value)
+
+    def read(self, value: object, reading: Reading) -> dict[str, list[float]]:
+        assert reading.cell
+        if not isinstance(value, dict):
+            raise InputError("", 'must be a table, such as { "left.rate_constant" = [low, high] }')
+        table, bounds = _undotted(value), {}
+        for name in checks.sequence("", table, MAX_PARAMETERS, least=0):
+            own = numeric_key(reading.cell, name)
+            beside = replace(reading, earlier=own.siblings)
+            bounds[name] = ListOf(own.plain_key, 2).read_from(table, name, beside)
+        return bounds
+
+
+def _undotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Undo the tables that TOML makes of a name with dots and no quotes."""
+    flat = dict[str, Any]()
+    for name, entry in table.items():
+        whole = prefix + name
+        flat |= _undotted(entry, f"{whole}.") if isinstance(entry, dict) else {whole: entry}
+    return flat
+
+
 @dataclass(frozen=True)
 class Data(Described):
     """Measurements of a `quantity`, in the file at `path`, or with None for that in `rows`.
 
     `rows` has a row for each point, in SI units per area unless `units` says otherwise. `area` is
     in m². `concentration` in mol/m³, `potential` in V and `scan_rate` in V/s replace the case's
-    own. The other keys settle what a file leaves open.
+    own. Only the points within `range`, in Hz or V, and in `cycles`, from 1, count. The other keys
+    settle what a file leaves open.
     """
 
     path: Annotated[str | os.PathLike[str] | None, FilePath()]
@@ -71,6 +131,8 @@ class Data(Described):
     table: Annotated[int | None, Whole("", 1, 10**6)] = None
     decimal: Annotated[str | None, Choice("point", "comma")] = None
     negated: Annotated[bool | None, Flag()] = None
+    range: Annotated[Sequence[float] | None, DataRange()] = None
+    cycles: Annotated[Sequence[int], ListOf(Whole("", 1, 10**6), 10**4, least=0)] = ()
     rows: np.ndarray | Sequence[Sequence[float]] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -87,7 +149,7 @@ class Data(Described):
             if len(getattr(self, key)) not in (0, count):
                 names = ", ".join(role.name for role in self.kind.roles)
                 raise InputError(key, f"needs {count} entries: {names}")
-        if self.scan_rate and not self.kind.passes_zero:
+        if self.scan_rate and not self.kind.is_swept:
             raise InputError("scan_rate", "is for a voltammogram")
         if self.potential is not None and self.kind.roles[0].name == "potential":
             raise InputError("potential", f"is the abscissa of a {self.quantity}, and not a bias")
@@ -102,17 +164,11 @@ class Fit(Described):
     """Finds the `parameters` at which what is measured on `electrode` comes closest to all `data`.
 
     Each is the name of a numeric key, such as "Na.volume_ratio", and starts from the cell's value.
+    `bounds` has the least and the greatest value of any of them, by name and in SI units.
     """
 
     electrode: Annotated[str, BoundaryName()]
     parameters: Annotated[Sequence[str], ListOf(Text(), MAX_PARAMETERS)]
     data: Annotated[Sequence[Data], ListOf(Table(Data), MAX_DATA_SETS)]
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
-    """As they were read, in SI units. `y` is complex if it has two parts, and may be a total."""
-
-    x: np.ndarray
-    y: np.ndarray
-    is_total: bool
+    _: KW_ONLY
+    bounds: Annotated[Mapping[str, Sequence[float]], Bounds()] = field(default_factory=dict)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 
@@ -13,10 +13,7 @@ from .analysis import Analysis, BoundaryName, Columns, Dynamics, Points
 from .cell import Cell
 from .keys import Flag, Positive
 from .numerics import Numerics
-from .quantities import Quantity, Role
-
-if TYPE_CHECKING:
-    from .fit import Data
+from .quantities import DataPoints, Quantity, Role
 
 COLUMNS = ("frequency_Hz", "real_ohm_m2", "imag_ohm_m2")
 
@@ -72,13 +69,28 @@ class Spectrum(Quantity):
         Role("real part", ["z'|z ?re(al)?|re ?z|real( ?z| part)?|re"], _kinds),
         Role("imaginary part", ["z''|z ?im(g|ag)?|im ?z|imag(inary)?( ?z| part)?|im"], _kinds),
     ]
+    other_roles = [
+        [
+            roles[0],
+            Role(
+                "modulus",
+                [r"\|z\||z ?(mod|abs|mag)|(mod|abs|mag)(ulus|nitude)?( ?z)?|z|impedance"],
+                _kinds,
+            ),
+            Role(
+                "phase",
+                ["(z ?)?(phase|phz|arg|angle)( ?z| angle| shift)?|phi|theta|φ|θ"],
+                ["angle"],
+            ),
+        ]
+    ]
 
     def request(
-        self, cell: Cell, electrode: str, x: np.ndarray, data: "Data", given: Analysis | None
+        self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
     ) -> Analysis:
-        return Impedance(electrode, x.tolist(), inertia=getattr(given, "inertia", False))
+        return Impedance(electrode, points.x.tolist(), inertia=getattr(given, "inertia", False))
 
     def values(
-        self, table: Columns, electrode: str, x: np.ndarray, request: Analysis
+        self, table: Columns, electrode: str, points: DataPoints, request: Analysis
     ) -> np.ndarray:
         return table[COLUMNS[1]] + 1j * table[COLUMNS[2]]

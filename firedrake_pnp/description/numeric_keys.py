@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..errors import InputError, suggestion
 from .cell import Cell
+from .current import UNITS
 from .electrolyte import CONCENTRATION, DEBYE, Electrolyte, Ion
 from .keys import Described, Key, Number, Positive, Whole, keys_of
 from .units import molar_kind
@@ -28,12 +29,31 @@ NOTABLE = {
 
 @dataclass(frozen=True)
 class NumericKey:
-    """`steps` has the words that can stand for each step of its `path` through the cell."""
+    """`steps` has the words that can stand for each step of its `path` through the cell.
+
+    `siblings` has the other values of its table, on which its unit may depend. `bounds` are any
+    that the user set for a fit.
+    """
 
     path: Path
     steps: tuple[tuple[str, ...], ...]
     key: Number
     value: Any
+    siblings: Mapping[str, Any] = field(default_factory=dict)
+    bounds: Sequence[float] = ()
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest value that a fit may try."""
+        low, high = self.bounds or (-math.inf, math.inf)
+        return max(low, self.key.low), min(high, self.key.high)
+
+    @property
+    def plain_key(self) -> Number:
+        """The key that reads one value of it from a case file, in the unit that it has now."""
+        if self.key.quantity == "current":
+            return Number(UNITS[self.siblings["current_unit"] or "A"])
+        return getattr(self.key, "fixed", self.key)
 
     @property
     def name(self) -> str:
@@ -62,13 +82,16 @@ class NumericKey:
         return max(abs(self.value), NOTABLE.get(self.key.quantity, 0.0)) or 1.0
 
 
-def _within(value: Any, key: Key | None, path: Path, steps: Any) -> Iterator[NumericKey]:
+def _within(
+    value: Any, key: Key | None, path: Path, steps: Any, siblings: Mapping[str, Any]
+) -> Iterator[NumericKey]:
     parts: list[tuple[str | int, tuple[str, ...], Any, Key | None]] = []
     item = getattr(key, "item", None)
     if isinstance(key, Number):
-        yield NumericKey(path, steps, key, value)
+        yield NumericKey(path, steps, key, value, siblings)
     elif isinstance(value, Described):
         own, names = keys_of(type(value)), [each.name for each in fields(value)]
+        siblings = vars(value)
         parts = [(k, (TABLES.get(k, k),), getattr(value, k), own.get(k)) for k in names]
     elif isinstance(value, Mapping):
         parts = [(name, (name,), each, item) for name, each in value.items()]
@@ -76,12 +99,17 @@ def _within(value: Any, key: Key | None, path: Path, steps: Any) -> Iterator[Num
         called = [[each.name] if isinstance(each, Ion) else [] for each in value]
         parts = [(k, (*called[k], str(k)), each, item) for k, each in enumerate(value)]
     for step, words, part, kind in parts:
-        yield from _within(part, kind, (*path, step), (*steps, words))
+        yield from _within(part, kind, (*path, step), (*steps, words), siblings)
+
+
+def numeric_keys(cell: Cell) -> list[NumericKey]:
+    """Return every key of the cell that takes a number, whether or not it has one."""
+    return list(_within(cell, None, (), (), {}))
 
 
 def numeric_key(cell: Cell, name: str) -> NumericKey:
     """The one with the shortest path that has this name, and a value to start from."""
-    known = list(_within(cell, None, (), ()))
+    known = numeric_keys(cell)
     for first in cell.electrolyte.ions[:1]:
         known.append(
             NumericKey(ALL_IONS, (("concentration",),), CONCENTRATION, first.concentration)

@@ -1,9 +1,9 @@
 """What can be measured on an electrode, and the analysis that gives it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -13,9 +13,6 @@ from .analysis import Analysis, Columns
 from .cell import Cell
 from .sweep import Sweep
 from .voltammetry import Voltammetry
-
-if TYPE_CHECKING:
-    from .fit import Data
 
 # A potential must come back by this share of its range to count as having turned.
 TURN = 0.05
@@ -33,6 +30,24 @@ class Role:
     name: str
     headings: Sequence[str]
     kinds: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class DataPoints:
+    """The points that count in a fit, in SI units. `y` is complex for an impedance.
+
+    A voltammogram also has its `scan_rate`, and its whole `sweep` of potentials from the start, of
+    which the mask `counted` gives `x`. `account` has lines that say how the points were read.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    is_total: bool
+    _: KW_ONLY
+    sweep: np.ndarray | None = None
+    counted: np.ndarray | None = None
+    scan_rate: float | None = None
+    account: Sequence[str] = ()
 
 
 POTENTIAL = Role(
@@ -53,25 +68,27 @@ class Quantity:
     known: ClassVar[dict[str, "Quantity"]] = {}
     name: ClassVar[str]
     roles: ClassVar[Sequence[Role]]
+    # Other sets of columns that can hold it, as a modulus and a phase hold an impedance.
+    other_roles: ClassVar[Sequence[Sequence[Role]]] = ()
     columns: ClassVar[Sequence[str]]
     # A total is the value per area times the area to this power.
     area_power: ClassVar[int] = 1
-    # Whether it is compared with its own size as a whole, even if it keeps its sign.
-    passes_zero: ClassVar[bool] = False
+    # Whether the points follow each other in time, so that each depends on those before it.
+    is_swept: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         Quantity.known[cls.name] = cls()
 
     def request(
-        self, cell: Cell, electrode: str, x: np.ndarray, data: "Data", given: Analysis | None
+        self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
     ) -> Analysis:
         """The analysis for these abscissae. `given` is the case's own."""
         if electrode not in cell.electrodes or cell.conducts(electrode):
             raise InputError("quantity", f"a {self.name} needs an electrode with no reactions")
-        return Sweep(f"{electrode}.potential", x.tolist())
+        return Sweep(f"{electrode}.potential", points.x.tolist())
 
     def values(
-        self, table: Columns, electrode: str, x: np.ndarray, request: Analysis
+        self, table: Columns, electrode: str, points: DataPoints, request: Analysis
     ) -> np.ndarray:
         """Per area, at the abscissae."""
         return table[f"{electrode}_{self.columns[1]}"]
@@ -97,7 +114,7 @@ class Capacitance(Quantity):
     ]
 
     def values(
-        self, table: Columns, electrode: str, x: np.ndarray, request: Analysis
+        self, table: Columns, electrode: str, points: DataPoints, request: Analysis
     ) -> np.ndarray:
         return table[self.columns[1]]
 
@@ -106,9 +123,9 @@ class SteadyCurrent(Quantity):
     name, columns, roles = "current", ["potential_V", "current_A_m2"], [POTENTIAL, CURRENT]
 
     def request(
-        self, cell: Cell, electrode: str, x: np.ndarray, data: "Data", given: Analysis | None
+        self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
     ) -> Analysis:
-        sweep = Sweep(f"{electrode}.potential", x.tolist())
+        sweep = Sweep(f"{electrode}.potential", points.x.tolist())
         if not cell.conducts(electrode) or len(cell.terminals) < 2:
             raise InputError("quantity", f"no steady current passes through {electrode!r}")
         return sweep
@@ -118,30 +135,33 @@ class Voltammogram(Quantity):
     """The total current, in the order in which it was measured."""
 
     name, columns, roles = "voltammogram", ["potential_V", "current_A_m2"], [POTENTIAL, CURRENT]
-    passes_zero = True
+    is_swept = True
 
     def request(
-        self, cell: Cell, electrode: str, x: np.ndarray, data: "Data", given: Analysis | None
+        self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
     ) -> Analysis:
-        corners = x[_turns(x)]
+        assert points.sweep is not None
+        x = points.sweep
+        corners = x[turning_points(x)]
         if not isinstance(given, Voltammetry):
-            if data.scan_rate is None:
-                raise InputError("scan_rate", "is missing; give it, or a [voltammetry] in the case")
-            return Voltammetry(electrode, corners.tolist(), data.scan_rate, STEP)
+            if points.scan_rate is None:
+                raise InputError("scan_rate", "is missing, and the file does not state it")
+            return Voltammetry(electrode, corners.tolist(), points.scan_rate, STEP)
         own = np.array(given.potentials)
         # Rows can miss the very start and the turns, which the case then knows better.
         is_same = len(own) == len(corners) and abs(own - corners).max() <= 2 * abs(np.diff(x)).max()
         potentials = (own if is_same else corners).tolist()
-        rate = data.scan_rate or given.scan_rate
+        rate = points.scan_rate or given.scan_rate
         return replace(given, electrode=electrode, potentials=potentials, scan_rate=rate)
 
     def values(
-        self, table: Columns, electrode: str, x: np.ndarray, request: Analysis
+        self, table: Columns, electrode: str, points: DataPoints, request: Analysis
     ) -> np.ndarray:
         """Leg by leg, since the charging current jumps at each corner."""
-        assert isinstance(request, Voltammetry)
+        assert isinstance(request, Voltammetry) and points.sweep is not None
+        x, turns = points.sweep, turning_points(points.sweep)
         times, current, found = table["time_s"], table[f"{electrode}_current_A_m2"], 0 * x
-        legs = zip(pairwise(_turns(x)), pairwise(request.corners), request.potentials, strict=False)
+        legs = zip(pairwise(turns), pairwise(request.corners), request.potentials, strict=False)
         for leg, ((first, last), (start, stop), origin) in enumerate(legs):
             rows, own = (times > start) & (times <= stop), slice(first + bool(leg), last + 1)
             wanted = np.minimum(start + abs(x[own] - origin) / request.scan_rate, stop)
@@ -150,11 +170,11 @@ class Voltammogram(Quantity):
             else:
                 found[own] = current[rows]
         found[0] *= x[0] != request.potentials[0]
-        return found
+        return found[points.counted]
 
 
-def _turns(x: np.ndarray) -> list[int]:
-    """The first row, those at which the potential turns, and the last."""
+def turning_points(x: np.ndarray) -> list[int]:
+    """Return the first row, those at which the potential turns, and the last."""
     least, turns, extreme, sense = TURN * np.ptp(x), [0], 0, 0.0
     for row, value in enumerate(x):
         if not sense and abs(value - x[0]) > least:

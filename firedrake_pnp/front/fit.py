@@ -13,14 +13,16 @@ from ..description import checks
 from ..description.analysis import Analysis
 from ..description.case import Case
 from ..description.cell import Cell
-from ..description.fit import Data, Fit, Points
+from ..description.fit import Data, Fit
 from ..description.geometry import FiredrakeMesh, Interval
 from ..description.keys import within
 from ..description.numeric_keys import NumericKey, numeric_key, with_values
 from ..description.numerics import Numerics
+from ..description.quantities import DataPoints
+from ..description.voltammetry import Voltammetry
 from ..errors import CaseWarning, ConvergenceError, InputError, Interrupted
 from ..parallel import Comm, on_root, world
-from .data import points_of
+from .data.points import points_of
 from .fit_results import FitFolder, FitResult, result_of
 from .folder import Output
 from .program import Stop, say
@@ -51,7 +53,8 @@ def fit(
         comm = getattr(cell.geometry.mesh, "comm", comm)
     comm = world() if comm is None else comm
     checks.choice("fit.electrode", request.electrode, [*cell.electrodes, *cell.reservoirs])
-    keys, points = _keys(cell, request.parameters), _read(request, comm)
+    keys, points = fitted_keys(cell, request), read_sets(request, analysis, comm)
+    _require_enough(request, points)
     if output is not None and not isinstance(output, Output):
         output = Output(output)
     with ExitStack() as stack:
@@ -62,60 +65,83 @@ def fit(
         if folder and folder.resumes:
             values = on_root(comm, lambda: folder.saved_values(request.parameters))
             cell = with_values(cell, {key.path: v for key, v in zip(keys, values, strict=True)})
-            keys = _keys(cell, request.parameters)
+            keys = fitted_keys(cell, request)
         case = Case(cell, analysis, numerics or Numerics(), ())
-        sets = [_measured(case, request, k, each) for k, each in enumerate(points)]
+        sets = [measured_set(case, request, k, each) for k, each in enumerate(points)]
         return _Supervisor(request.parameters, sets, comm, folder, stop, progress).complete(
             cell, keys
         )
 
 
-def _keys(cell: Cell, names: Sequence[str]) -> list[NumericKey]:
-    keys = list[NumericKey]()
-    for index, name in enumerate(names):
+def fitted_keys(cell: Cell, request: Fit) -> list[NumericKey]:
+    """Return the keys that the fit's parameters name, with their bounds."""
+    keys = dict[object, NumericKey]()
+    for index, name in enumerate(request.parameters):
         with within(f"fit.parameters[{index}]"):
-            if (key := numeric_key(cell, name)).path in [each.path for each in keys]:
+            if (key := numeric_key(cell, name)).path in keys:
                 raise InputError("", f"{key.name} is listed twice")
-        keys.append(key)
-    return keys
+        keys[key.path] = key
+    for name, (low, high) in request.bounds.items():
+        with within("fit.bounds"):
+            if (key := numeric_key(cell, name)).path not in keys:
+                raise InputError(name, "is not among the fit's parameters")
+            if keys[key.path].bounds:
+                raise InputError(name, "is given twice")
+            if not low - 1e-9 * abs(low) <= key.value <= high + 1e-9 * abs(high):
+                cause = f"the start, {key.value:g}, is not between {low:g} and {high:g} (SI units)"
+                raise InputError(name, cause)
+            keys[key.path] = replace(key, bounds=(min(low, key.value), max(high, key.value)))
+            if len(set(keys[key.path].span)) == 1:
+                raise InputError(name, "leaves it no room to change")
+    return list(keys.values())
 
 
-def _read(request: Fit, comm: Comm) -> list[Points]:
-    def read(index: int, data: Data) -> Points:
+def read_sets(request: Fit, analysis: Analysis | None, comm: Comm) -> list[DataPoints]:
+    """Return the points of each set of data, which are per area if the set gives its `area`."""
+    scan_rate = analysis.scan_rate if isinstance(analysis, Voltammetry) else None
+
+    def read(index: int, data: Data) -> DataPoints:
         with within(f"fit.data[{index}]"):
-            points = points_of(data, request.electrode)
-            if data.area and not points.is_total:
-                doubt = f"fit.data[{index}].area is not used: the data are per area already"
-                warnings.warn(doubt, CaseWarning, stacklevel=1)
-            if not points.y.any() or (data.misfit == "relative" and not points.y.all()):
-                raise InputError("misfit", "cannot be relative to data that are zero")
+            points = points_of(data, request.electrode, scan_rate)
+        if data.area and not points.is_total:
+            doubt = f"fit.data[{index}].area is not used: the data are per area already"
+            warnings.warn(doubt, CaseWarning, stacklevel=1)
         if data.area and points.is_total:
-            return Points(points.x, points.y / data.area**data.kind.area_power, False)
+            return replace(points, y=points.y / data.area**data.kind.area_power, is_total=False)
         return points
 
-    found = on_root(comm, lambda: [read(k, data) for k, data in enumerate(request.data)])
-    if (count := sum(len(p.x) * (1 + np.iscomplexobj(p.y)) for p in found)) <= len(
-        request.parameters
-    ):
-        raise InputError(
-            "fit.data", f"{count} values are too few for {len(request.parameters)} parameters"
-        )
-    return found
+    return on_root(comm, lambda: [read(k, data) for k, data in enumerate(request.data)])
 
 
-def _measured(case: Case, request: Fit, index: int, points: Points) -> "Measured":
-    """An equilibrium is the same in `reduced`, which is quicker."""
+def _require_enough(request: Fit, sets: Sequence[DataPoints]) -> None:
+    for index, (data, points) in enumerate(zip(request.data, sets, strict=True)):
+        if not points.y.any() or (data.misfit == "relative" and not points.y.all()):
+            cause = "cannot be relative to data that are zero"
+            raise InputError(f"fit.data[{index}].misfit", cause)
+    count, unknown = sum(len(p.x) * (1 + np.iscomplexobj(p.y)) for p in sets), request.parameters
+    if count <= len(unknown):
+        raise InputError("fit.data", f"{count} values are too few for {len(unknown)} parameters")
+
+
+def measured_set(case: Case, request: Fit, index: int, points: DataPoints) -> "Measured":
+    """Return a set of data with the case that gives it."""
     from ..analyses.models import Measured
+    from ..solvers.options import solver_choices
 
     data, cell = request.data[index], case.cell
     with within(f"fit.data[{index}]"):
         if data.concentration and not any(ion.concentration for ion in cell.electrolyte.ions[:1]):
             raise InputError("concentration", "scales the first ion's, which must not be zero")
-        own = data.kind.request(cell, request.electrode, points.x, data, case.analysis)
+        own = data.kind.request(cell, request.electrode, points, case.analysis)
         if points.is_total and isinstance(cell.geometry, Interval):
             raise InputError("area", "is missing, and the data are not per area")
     numerics = case.numerics
-    if not own.moves(cell) and numerics.formulation == "full" and not numerics.petsc:
+    # An equilibrium is the same in `reduced`, which is quicker.
+    if (
+        not own.moves(cell)
+        and numerics.formulation == "full"
+        and not solver_choices(numerics.petsc)
+    ):
         numerics = replace(numerics, formulation="reduced")
     measured = Measured(data, points, request.electrode, Case(cell, own, numerics, ()))
     measured.case_for(cell)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..analyses.figures import Figure, as_text, blank, name_of, unit_for
 from ..description.cell import Cell
-from ..description.fit import MAX_DATA_SETS
+from ..description.fit import MAX_DATA_SETS, Data
 from ..errors import CaseWarning, InputError
-from .data import named
+from .data.points import named
 from .folder import Folder, csv_bytes, in_all_formats
 
 if TYPE_CHECKING:
@@ -142,12 +142,12 @@ class FitFolder(Folder):
 
     def draw(self, result: FitResult, sets: Sequence["Measured"]) -> None:
         if self.output.pictures:
-            labels = [_legend(index, each) for index, each in enumerate(sets)]
+            labels = [legend_of(index, each.data) for index, each in enumerate(sets)]
             self.write_figures(lambda: _figures(result, labels))
 
 
-def _legend(index: int, measured: "Measured") -> str:
-    name = str(measured.data.path or f"set {index}").replace("\\", "/").rpartition("/")[2]
+def legend_of(index: int, data: Data) -> str:
+    name = str(data.path or f"set {index}").replace("\\", "/").rpartition("/")[2]
     return as_text(name).lstrip("_")
 
 
