@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 import reactors
 from fits import changed, experiments, metal, volts
-from support import EXAMPLES, column, command, half_cell, read_csv, read_example
+from support import EXAMPLES, column, command, example, half_cell, read_csv, read_example
 from test_restart import output, stop_after
 
 import firedrake_pnp as pnp
 from firedrake_pnp.analyses.uncertainty import uncertainty
 from firedrake_pnp.description.numeric_keys import numeric_key
 from firedrake_pnp.front.case_writer import case_text
+from firedrake_pnp.front.command import main
 
 PLAIN = pnp.Numerics(estimate_error=False)
 
@@ -183,3 +184,69 @@ def test_a_bad_fit_names_its_key(name, quantity, message):
     data = pnp.Data(None, quantity, rows=[[0.1, 1], [0.2, 2]])
     with pytest.raises(pnp.InputError, match=message):
         pnp.fit(half_cell(), pnp.Fit("left", [name], [data]))
+
+
+def layer_fit(rows, **bounds):
+    request = pnp.Fit(
+        "left", ["left.stern_capacitance"], [pnp.Data(None, "capacitance", rows=rows)]
+    )
+    cell = changed(metal(), {"left.stern_capacitance": 0.3})
+    return pnp.fit(cell, replace(request, bounds=bounds), numerics=PLAIN)
+
+
+def test_a_fit_keeps_to_its_bounds_and_says_when_it_ends_on_one():
+    rows = fits.Experiment("capacitance", metal(), volts(-0.5, 0.5, 21), {}).exact()
+    with pytest.warns(pnp.CaseWarning):
+        result = layer_fit(rows, stern_capacitance=(0, 0.46))
+    assert result.parameters["left.stern_capacitance"]["value"] == pytest.approx(0.46, rel=1e-3)
+    assert "ends on its bound of 0.46" in result.warnings[0]
+    assert "follows a pattern" in result.warnings[1]
+    assert not layer_fit(rows, stern_capacitance=(0.3, 2)).warnings
+    for bounds, message in [
+        ({"stern_capacitance": (0.4, 2)}, "the start, 0.3, is not between"),
+        ({"temperature": (200, 400)}, "fit.bounds.temperature: is not among"),
+    ]:
+        with pytest.raises(pnp.InputError, match=message):
+            layer_fit(rows, **bounds)
+
+
+def test_an_inductive_tail_is_named_and_a_range_leaves_it_out():
+    experiment = replace(experiments()["impedance"], numerics=PLAIN)
+    rows = experiment.exact()
+    rows[-2:, 2] = rows[-2:, 1]
+    data = pnp.Data(None, "impedance", rows=rows)
+    request = pnp.Fit("left", ["relative_permittivity"], [data])
+    with pytest.warns(pnp.CaseWarning, match="misfit of .* is large.*leads.*`range`"):
+        pnp.fit(experiment.cell, request, numerics=PLAIN)
+    request = replace(request, data=[replace(data, range=(0, rows[-3, 0]))])
+    result = pnp.fit(experiment.cell, request, numerics=PLAIN)
+    assert result.rms_relative < 1e-4 and not result.warnings
+
+
+@pytest.mark.verification
+def test_a_later_cycle_is_fitted_with_those_before_it():
+    sweep = pnp.Voltammetry("left", [0.1, -0.1, 0.1, -0.1, 0.1], 0.1, 0.02)
+    rows = fits.Experiment("voltammogram", reactors.planar(), sweep, {}, PLAIN).exact()
+    rows[:21, 1] *= 2
+    data = pnp.Data(None, "voltammogram", rows=rows, cycles=[2], scan_rate=0.1)
+    start = changed(reactors.planar(), {"left.standard_potential": 0.01})
+    result = pnp.fit(start, pnp.Fit("left", ["left.standard_potential"], [data]), numerics=PLAIN)
+    assert abs(result.parameters["left.standard_potential"]["value"]) < 1e-4
+    assert result.rms_relative < 1e-3 and len(result.tables[0]["residual"]) == 20
+
+
+def test_check_says_what_it_read_and_draws_it_beside_the_model(tmp_path, capsys):
+    (tmp_path / "c.csv").write_text("E/mV;C (µF/cm²)\n-100;31,5\n0;30\n100;32\n900;1")
+    tables = """
+        [fit]
+        electrode = "left"
+        parameters = ["temperature"]
+        bounds = { electrolyte.temperature = ["0 °C", "350 K"] }
+        data = [{ path = "c.csv", quantity = "capacitance", range = ["-1 V", "100 mV"] }]"""
+    (tmp_path / "case.toml").write_text(example() + tables, encoding="utf-8")
+    assert pnp.read_case(tmp_path / "case.toml").fit.bounds["electrolyte.temperature"][0] == 273.15
+    main(["check", str(tmp_path / "case.toml"), "-o", str(tmp_path)])
+    said = capsys.readouterr()
+    assert "capacitance: column 2 ('C (µF/cm²)'), in μF/cm" in said.out
+    assert "3 of 4 points: potential from -0.1 to 0.1 V; capacitance from 0.3 to 0.32" in said.out
+    assert (tmp_path / "data.png").exists() and "drawn alone" not in said.err

@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..description.case import Case
 from ..description.cell import Cell
 from ..description.numeric_keys import NumericKey, with_values
 from ..errors import CaseWarning, ConvergenceError, InputError
@@ -21,9 +21,9 @@ from ..parallel import Comm
 from ..solvers.continuation import Stalled, StepFailed
 from .adaptive import Callback
 from .catalogue import MODELS
+from .misfits import compressed, doubt_about, flattened, misfit, root_mean_square
 from .models import Measured, Model, Pair
-from .results import Result
-from .simulation import Simulation
+from .simulation import solved
 from .uncertainty import Uncertainty, uncertainty
 
 MOST_MESHES, MOST_TRIALS = 4, 200
@@ -33,6 +33,8 @@ SETTLED = 0.03
 POOR, NEAR = 0.5, 0.1
 # From a poor start, a notable change of a key counts as much as this misfit at every point.
 PULL = 0.02
+# In the variables, the distance from a bound within which a search has ended on it.
+ON_BOUND = 0.01
 FAILURES = (ConvergenceError, InputError, Stalled, StepFailed)
 
 
@@ -52,33 +54,8 @@ class Best:
     doubts: list[str] = field(default_factory=list)
 
 
-def misfit(measured: Measured, predicted: np.ndarray) -> np.ndarray:
-    """Relative to each point, or if the data pass through zero, to their root mean square."""
-    y, data = measured.points.y, measured.data
-    passes = not y.all() or (np.isrealobj(y) and y.min() < 0 < y.max()) or data.kind.passes_zero
-    is_relative = data.misfit == "relative" if data.misfit else not passes
-    return predicted / y - 1 if is_relative else (predicted - y) / np.sqrt(np.mean(abs(y) ** 2))
-
-
-def compressed(misfits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return misfits that grow only as logarithms, and their slopes by the plain ones.
-
-    A model that is a hundred times too large has plain misfits that any key can halve, by making
-    the model smaller anywhere. Their logarithms still show which key is wrong.
-    """
-    if np.iscomplexobj(misfits):
-        return np.log1p(misfits), 1 / (1 + misfits)
-    return np.arcsinh(misfits), 1 / np.hypot(1, misfits)
-
-
-def flattened(parts: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate(
-        [np.concatenate([p.real, p.imag]) if np.iscomplexobj(p) else p for p in parts]
-    )
-
-
-def root_mean_square(at: Best) -> float:
-    return float(np.mean(flattened(at.residuals) ** 2) ** 0.5)
+def _size(at: Best) -> float:
+    return root_mean_square(flattened(at.residuals))
 
 
 class Fitting:
@@ -97,16 +74,17 @@ class Fitting:
         self.after_step, self.report = after_step, report
         moves_mesh = any(key.is_geometric for key in keys)
         kinds = [Model if moves_mesh else MODELS[each.data.quantity] for each in sets]
+        run = partial(solved, comm=comm, after_step=after_step)
         self.models = [
-            kind(each, self._run, comm, after_step) for kind, each in zip(kinds, sets, strict=True)
+            kind(each, run, comm, after_step) for kind, each in zip(kinds, sets, strict=True)
         ]
         self.sizes = np.array([key.size(cell.electrolyte) for key in keys])
-        self.lowest, self.highest = (
-            np.array([self._variable(k, getattr(key.key, end)) for k, key in enumerate(keys)])
-            for end in ("low", "high")
+        self.lowest, self.highest = np.transpose(
+            [[self._variable(k, end) for end in key.span] for k, key in enumerate(keys)]
         )
         # A volume ratio of exactly 1 has equations of its own.
         self.variables = np.array([1e-9 * (key.value == 1 and key.is_logarithmic) for key in keys])
+        self.variables[self.variables > self.highest] *= -1
         self._last: Best | None = None
         self.trials, self._least, self._edges = 0, math.inf, dict[int, str]()
         self._is_approaching, self._optimum = False, (np.zeros(0), np.zeros(0))
@@ -129,14 +107,6 @@ class Fitting:
         paths = [key.path for key in self.keys]
         return with_values(self.cell, dict(zip(paths, self.values(variables), strict=True)))
 
-    def _run(self, case: Case) -> Result:
-        simulation = Simulation(case, self.comm)
-        for index in simulation.remaining:
-            simulation.solve_point(index, self.after_step)
-            self.after_step()
-        simulation.solver.finish()
-        return simulation.result("done")
-
     def evaluated(self, variables: np.ndarray, is_survey: bool) -> Best:
         cell = self.cell_at(variables)
         predictions = [(m.survey if is_survey else m.values)(cell) for m in self.models]
@@ -152,7 +122,7 @@ class Fitting:
 
     def complete(self) -> Best:
         best, caught = self._survey()
-        if root_mean_square(best) > POOR:
+        if _size(best) > POOR:
             self._approach()
         for _ in range(MOST_MESHES):
             with warnings.catch_warnings():
@@ -240,7 +210,7 @@ class Fitting:
         """The Jacobian, at the last trial."""
         assert self._last
         self.variables, self._edges = variables, {}
-        if self._is_approaching and root_mean_square(self._last) < NEAR:
+        if self._is_approaching and _size(self._last) < NEAR:
             raise _Settled
         try:
             jacobian = self.jacobian(self._last)
@@ -302,7 +272,13 @@ class Fitting:
         ]
         best.uncertainty = Uncertainty(found.errors * slopes, found.correlations)
         for index, (key, error) in enumerate(zip(self.keys, found.errors, strict=True)):
-            if index in self._edges:
+            gaps = abs(self.variables[index] - [self.lowest[index], self.highest[index]])
+            if key.bounds and gaps.min() < ON_BOUND * min(gaps.sum(), 1):
+                best.doubts.append(
+                    f"{key.name} ends on its bound of {key.span[gaps.argmin()]:g}, where its "
+                    "standard error means little"
+                )
+            elif index in self._edges:
                 best.doubts.append(
                     f"{key.name} ends on a bound, where its standard error means little. Beyond "
                     f"it, {self._edges[index]}"
@@ -319,5 +295,8 @@ class Fitting:
                     f"the data cannot determine {key.name}: its standard error is "
                     f"{error * slopes[index]:.2g}, beside a value of {best.values[index]:.2g}"
                 )
+        for index, (measured, misfits) in enumerate(zip(self.sets, best.residuals, strict=True)):
+            if doubt := doubt_about(measured, misfits):
+                best.doubts.append(f"fit.data[{index}]: {doubt}")
         for doubt in best.doubts:
             warnings.warn(doubt, CaseWarning, stacklevel=1)

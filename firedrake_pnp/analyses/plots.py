@@ -90,7 +90,7 @@ class Plots:
         drawn = [(k, group) for k, groups in enumerate(rows) for group in groups]
         for axes, (row, group) in zip(frames, drawn, strict=True):
             x, title, scale, _ = self.profiles[row]
-            unit = length_unit(abs(x).max(initial=0) if scale == "linear" else 1e-9)
+            unit = length_unit(float(abs(x).max(initial=0)) if scale == "linear" else 1e-9)
             draw_lines(axes, unit.factor * x, group)
             axes.set_xlabel(f"{title} ({unit.name})")
             _scale(axes, scale, unit.factor * x, group)
@@ -143,7 +143,7 @@ def _scale(axes: "Axes", scale: str, x: np.ndarray, group: Columns) -> None:
         axes.xaxis.set_major_locator(LogLocator(numticks=7))
     elif scale == "symlog":
         axes.set_xscale("symlog", linthresh=0.1)
-        last = int(np.log10(max(abs(x).max(), 1)))
+        last = int(np.log10(abs(x).max(initial=1)))
         ticks = 10.0 ** np.unique([min(last, 1) + last // 4, last])
         axes.set_xticks([tick for tick in [*-ticks, 0, *ticks] if x.min() <= tick <= x.max()])
     axes.xaxis.set_minor_locator(NullLocator())

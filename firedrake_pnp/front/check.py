@@ -1,28 +1,30 @@
 """What was understood of a case, and what it will cost, without solving it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..analyses.catalogue import solver_of
+from ..analyses.misfits import inductive_tail
 from ..analyses.outline import Outline
 from ..analyses.simulation import at_rest, check_consistency, first_grid
 from ..analyses.solution import Solution
 from ..description.case import Case
 from ..description.electrolyte import FARADAY, MOLAR, Electrolyte
-from ..description.keys import keys_of, within
+from ..description.fit import Fit
+from ..description.keys import keys_of
+from ..description.plausibility import dilute_tables
+from ..description.quantities import DataPoints
 from ..description.substances.filling import sources
 from ..description.units import KINDS
 from ..internals import sharing_headers
+from ..meshing.memory import bytes_needed
 from ..meshing.overview import described
-from ..parallel import Comm, on_root
-from .data import points_of
+from ..parallel import Comm
+from .data_picture import MOST_PANELS, data_figure, starting_values
+from .fit import fitted_keys, read_sets
 from .folder import Folder, Output
 
-# What Firedrake takes by itself.
-LEAST_BYTES = 0.4e9
-# By dimension, for an equilibrium and for what moves. It includes the error estimate.
-BYTES_AN_UNKNOWN = {1: (2e3, 5e3), 2: (4e3, 35e3), 3: (12e3, 35e3)}
 TIMES = {"ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
 
 
@@ -31,9 +33,15 @@ class _PictureFolder(Folder):
         return []
 
 
-def check(case: Case, output: Output, comm: Comm) -> str:
-    """The report. It refuses what a run would refuse before it solves."""
+def check(case: Case, output: Output, comm: Comm) -> Iterator[str]:
+    """Yield the lines of the report, after refusing what a run would refuse before it solves.
+
+    Only a case with data to fit is solved, for their picture, and that comes last.
+    """
     case = case.checked()
+    sets = read_sets(case.fit, case.analysis, comm) if case.fit else []
+    if case.fit and case.fit.bounds:
+        fitted_keys(case.cell, case.fit)
     with sharing_headers(comm):
         first = first_grid(case, comm)
         grid, start = first.grid, at_rest(case, first.grid)
@@ -42,25 +50,23 @@ def check(case: Case, output: Output, comm: Comm) -> str:
             Solution(start).sample(case.probes)
         whole = solver_of(case).formulate(case, grid, start.degree, {"is_preparing": False})
         outline = Outline(case.cell, grid, first.overview)
-    data = on_root(comm, lambda: list(_data(case)))
     with _PictureFolder(output, comm) as folder:
         folder.write_figures(lambda: [outline.figure()])
     electrolyte, unknowns = case.cell.electrolyte, whole.count_unknowns()
-    memory = (
-        LEAST_BYTES + unknowns * BYTES_AN_UNKNOWN[grid.dimension][case.request.moves(case.cell)]
-    )
-    pictures = ", ".join(str(Path(output.folder, f"geometry.{kind}")) for kind in output.formats)
-    lines = [
+    memory = bytes_needed(unknowns, grid.dimension, case.request.moves(case.cell))
+    yield from [
         *_electrolyte(electrolyte),
         described(first.overview),
         *_times(electrolyte, max(first.overview["size_m"])),
         _work(case),
-        *data,
+        *(_data(case.fit, sets) if case.fit else ()),
         f"cost: {unknowns:,} unknowns of degree {start.degree}, and about {memory / 1e9:.1f} GB of "
         "memory. Refinement can add to both",
-        f"picture: {pictures}",
+        f"picture: {_paths(output, 'geometry')}",
     ]
-    return "\n".join(lines)
+    if sets:
+        _draw_data(case, sets, output, comm)
+        yield f"picture of the data and the starting model: {_paths(output, 'data')}"
 
 
 def _electrolyte(electrolyte: Electrolyte) -> Iterator[str]:
@@ -108,6 +114,8 @@ def _times(electrolyte: Electrolyte, size: float) -> Iterator[str]:
     for label, time in times.items():
         name = next((k for k, unit in TIMES.items() if time < 999.5 * unit), "s")
         yield f"  {label}: {time / TIMES[name]:.3g} {name}"
+    if remark := dilute_tables(electrolyte):
+        yield f"  {remark}"
 
 
 def _work(case: Case) -> str:
@@ -118,9 +126,21 @@ def _work(case: Case) -> str:
     return f"work: {request.section}" + f" of {len(points):,} points{span}" * (len(points) > 1)
 
 
-def _data(case: Case) -> Iterator[str]:
-    for index, data in enumerate(case.fit.data) if case.fit else ():
-        assert case.fit
-        with within(f"fit.data[{index}]"):
-            count = len(points_of(data, case.fit.electrode).x)
-        yield f"data to fit: {count:,} points of {data.quantity} in {data.path}"
+def _data(fit: Fit, sets: Sequence[DataPoints]) -> Iterator[str]:
+    for data, points in zip(fit.data, sets, strict=True):
+        yield f"data to fit: {len(points.x):,} points of {data.quantity} in {data.path}"
+        yield from (f"  {line}" for line in [*points.account, inductive_tail(points)] if line)
+
+
+def _draw_data(case: Case, sets: Sequence[DataPoints], output: Output, comm: Comm) -> None:
+    assert case.fit
+    drawn = [
+        (data, points, starting_values(case, index, points, comm))
+        for index, (data, points) in enumerate(zip(case.fit.data[:MOST_PANELS], sets, strict=False))
+    ]
+    with _PictureFolder(output, comm) as folder:
+        folder.write_figures(lambda: [data_figure(drawn)])
+
+
+def _paths(output: Output, stem: str) -> str:
+    return ", ".join(str(Path(output.folder, f"{stem}.{kind}")) for kind in output.formats)

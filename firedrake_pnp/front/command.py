@@ -103,9 +103,10 @@ def _run(options: argparse.Namespace) -> None:
         if options.command == "check":
             from .check import check
 
-            report = check(case, Output(folder, formats=formats), world())
-            if world().rank == 0:
-                print(report.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
+            encoding = sys.stdout.encoding
+            for line in check(case, Output(folder, formats=formats), world()):
+                if world().rank == 0:
+                    print(line.encode(encoding, "replace").decode(encoding), flush=True)
             return
         max_time = options.max_time and max(options.max_time - (time.monotonic() - start), 0.0)
         output = Output(
