@@ -152,3 +152,11 @@ def test_symmetric_rules_integrate_their_degree(degree):
             exact = np.prod(factorial(powers)) / factorial(sum(powers) + 3)
             found = rule.weights @ np.prod(rule.point_set.points**powers, axis=1)
             assert found == pytest.approx(exact, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("shape, cells", [(pnp.Box([1e-8] * 3), 300), (pnp.Interval(1e-4), 10**7)])
+def test_cells_that_no_memory_holds_are_refused_at_once(monkeypatch, shape, cells):
+    monkeypatch.setattr("resource.getrlimit", lambda kind: (4 * 10**9, -1))
+    cell = replace(half_cell(), geometry=shape)
+    with pytest.raises(pnp.InputError, match="numerics.cells: .* where 4 GB are available"):
+        pnp.solve(cell, numerics=pnp.Numerics(cells=cells))

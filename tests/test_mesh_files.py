@@ -214,3 +214,37 @@ def test_netgen_curved_elements(tmp_path):
     shape = (k1(a) * i0(b) + i1(a) * k0(b)) / (k0(a) * i0(b) - i0(a) * k0(b))
     exact = 1e-3 * salt().permittivity / salt().debye_length * shape
     assert charge(on_mesh(tmp_path / "ring.vol", 1e-3)) == pytest.approx(exact, rel=1e-3)
+
+
+@needs_netgen
+def test_netgens_lost_bc_numbers_are_refused(tmp_path):
+    from netgen.geom2d import SplineGeometry
+
+    geometry = SplineGeometry()
+    geometry.AddRectangle((0, 0), (40, 20), bcs=[3, 4, 1, 4])
+    geometry.GenerateMesh(maxh=10).Save(str(tmp_path / "strip.vol"))
+    shape = pnp.MeshFile(tmp_path / "strip.vol", 1e-9)
+    with pytest.raises(pnp.InputError, match="boundary.3: .*Give names"):
+        understood(pnp.Cell(salt(), shape, {"3": pnp.Electrode(0.05), "1": pnp.Reservoir()}))
+    cell = pnp.Cell(salt(), shape, {"segment1": pnp.Electrode(0.05), "segment2": pnp.Reservoir()})
+    assert [areas(cell)[name] for name in cell.boundaries] == pytest.approx([40e-9, 20e-9])
+
+
+@needs_netgen
+def test_a_netgen_line_and_an_outdated_netgen_are_refused_by_name(tmp_path, monkeypatch):
+    from netgen.meshing import Element1D, Mesh, MeshPoint, Pnt
+
+    mesh = Mesh(dim=1)
+    mesh.Add(Element1D([mesh.Add(MeshPoint(Pnt(x, 0, 0))) for x in (0, 1)], index=1))
+    mesh.Save(str(tmp_path / "line.vol"))
+    with pytest.raises(pnp.InputError, match='it is 1D. Use shape = "interval"'):
+        understood(on_mesh(tmp_path / "line.vol"))
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "6.2.2505")
+    with pytest.raises(pnp.InputError, match="Netgen 6.2.2505 is too old"):
+        understood(on_mesh(tmp_path / "line.vol"))
+
+
+def test_a_version_with_trailing_zeros(path):
+    text = halves().group("wall", "left", "left2").save(path, version="2.2").read_text()
+    path.write_text(text.replace("2.2 0 8", "2.000000 0 8"))
+    assert areas(on_mesh(path))["wall"] == pytest.approx(4e-9)

@@ -65,7 +65,11 @@ def _compiler() -> str:
 
 
 def _netgen() -> str:
+    from ..meshing.netgen_format import outdated_netgen
+
     try:
+        if problem := outdated_netgen():
+            return f"warning  {problem}. Until then, .vol files may be refused"
         return f"ok       Netgen: {_package('netgen.geom2d', 'netgen-mesher')}"
     except Exception as error:
         return (

@@ -19,6 +19,7 @@ from .grid import Grid
 from .hemispheres import rim_radii, sketched
 from .labels import grid_of, parted_at_conductors
 from .layering import graded_for_currents, graded_round, outline_of, with_forecast_layers
+from .memory import bytes_available, bytes_needed
 from .overview import overview
 from .patched import coarse_mesh
 from .users import users_grid
@@ -52,7 +53,7 @@ def build_grid(
             geometry, cell, numerics, settings, diffusion_length, comm
         )
     elif numerics.cells:
-        grid = _uniform_grid(geometry, cell, numerics.cells, comm)
+        grid = _uniform_grid(geometry, cell, numerics, math.isfinite(diffusion_length), comm)
     elif isinstance(geometry, Cuboid) and geometry.patches and geometry.dimension == 2:
         grid, forecast = _patched_grid(geometry, cell, numerics, settings, diffusion_length, comm)
     else:
@@ -129,13 +130,29 @@ def _spacing(shape: Shape, numerics: Numerics, is_dynamic: bool) -> Spacing:
     return Spacing(fineness, {1: 1 / 8, 2: 1 / 6, 3: 1 / 3}[shape.dimension])
 
 
-def _uniform_grid(shape: Shape, cell: Cell, cells: int, comm: Comm) -> Grid:
+def _uniform_grid(
+    shape: Shape, cell: Cell, numerics: Numerics, has_transport: bool, comm: Comm
+) -> Grid:
+    cells, dimension = numerics.cells or 0, shape.dimension
     count = count_cells([cells] * shape.dimension)
     if isinstance(shape, Annulus):
         count = round(15 * shape.volume * (cells / (shape.extent - abs(shape.offset))) ** 2)
     if count > checks.MAX_CELLS:
         raise InputError(
             "numerics.cells", f"makes {count:.3g} cells, over the limit of {checks.MAX_CELLS:.3g}"
+        )
+    nodes = count / math.factorial(dimension) * numerics.degree_on(shape, dimension) ** dimension
+    fields = 1 + has_transport * len(cell.electrolyte.species)
+    needed, available = (
+        bytes_needed(nodes * fields, dimension, has_transport),
+        bytes_available(comm),
+    )
+    # The figure is rough, and far less will do without an error estimate.
+    if needed > (2 if numerics.estimate_error else 8) * available:
+        raise InputError(
+            "numerics.cells",
+            f"makes {count:.3g} cells, which need about {needed / 1e9:.3g} GB of memory where "
+            f"{available / 1e9:.3g} GB are available. Lower it, or leave it out for a graded mesh",
         )
     if isinstance(shape, Annulus):
         return annulus_grid(shape, {}, cells, comm)

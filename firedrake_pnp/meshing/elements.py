@@ -169,7 +169,8 @@ class Contents:
 
     `names` has the groups' names by dimension and number. Each of `periodic` has a dimension and
     pairs of nodes that are to be one. `notes` are warnings. Where cells do not share their nodes,
-    `vertex_numbers` says which are the same, and facets list those numbers.
+    `vertex_numbers` says which are the same, and facets list those numbers. If
+    `lacks_numbers`, the boundaries' numbers are not those that the mesh's author gave.
     """
 
     points: np.ndarray
@@ -178,3 +179,4 @@ class Contents:
     periodic: Sequence[tuple[int, np.ndarray]] = ()
     notes: Sequence[str] = field(default_factory=list)
     vertex_numbers: np.ndarray | None = None
+    lacks_numbers: bool = False

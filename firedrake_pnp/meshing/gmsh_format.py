@@ -28,7 +28,7 @@ def read_gmsh(content: bytes) -> Contents:
     if not header:
         raise UnreadableError("it has no $MeshFormat, so it is no Gmsh mesh of format 2 or 4")
     version = header[1].decode()
-    if version not in ("2", "2.0", "2.1", "2.2", "4", "4.0", "4.1"):
+    if not re.fullmatch(r"[24](\.0*)?|(2\.[12]|4\.1)0*", version):
         raise UnreadableError(f"it has format {version}; save it as 4.1 (Mesh.MshFileVersion)")
     byte_order = ""
     if header[2] == b"1":

@@ -217,6 +217,8 @@ class Forecast:
     ) -> tuple[Layer, float, float]:
         """The layer at a surface, the potential drop across it, and the field at the surface."""
         psi, effects = values["psi"], self.cell.effects[name]
+        if name in self.cell.floating:
+            bulk = values[self.cell.drives[name].variable]
         is_held = any(effect.holds_potential for effect in effects)
         rise = psi * (values[self.cell.drives[name].variable] - bulk)
         electrolyte = self._mixture(values.get("concentration", 0.0)).electrolyte

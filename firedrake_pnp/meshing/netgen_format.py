@@ -5,11 +5,14 @@ Netgen reads them, in a process of its own because a damaged file can crash or h
 
 import gzip
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
 import zlib
 from collections import defaultdict
+from dataclasses import replace
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -32,10 +35,27 @@ SHAPES = {
     (3, 8): ("hexahedron", list(range(8))),
 }
 NO_NETGEN = "needs Netgen, which is not installed: pip install netgen-mesher"
+# Older versions cannot read today's files, or lose their boundaries. setup.cfg asks for the same.
+LEAST_NETGEN = "6.2.2608"
 
 
 def has_netgen() -> bool:
     return find_spec("netgen") is not None
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
+
+
+def outdated_netgen(needed: str = LEAST_NETGEN) -> str:
+    """Return a sentence if the installed Netgen is older than both that needed and the least."""
+    try:
+        found = metadata.version("netgen-mesher")
+    except metadata.PackageNotFoundError:
+        return ""
+    if _release(found) >= min(_release(needed), _release(LEAST_NETGEN)):
+        return ""
+    return f'Netgen {found} is too old; pip install "netgen-mesher>={LEAST_NETGEN}"'
 
 
 def read_netgen(path: Path) -> Contents:
@@ -43,6 +63,10 @@ def read_netgen(path: Path) -> Contents:
         raise UnreadableError(f"that {NO_NETGEN}")
     with tempfile.TemporaryDirectory() as folder:
         size = _copy_mesh(path, Path(folder) / "mesh.vol")
+        with (Path(folder) / "mesh.vol").open("rb") as copy:
+            writer = re.search(rb"NETGEN v([\d.]+)", copy.read(200))
+        if problem := outdated_netgen(writer[1].decode() if writer else "0"):
+            raise UnreadableError(f"a later version wrote it, and {problem}")
         program = f"import sys; sys.path[:] = {[str(Path(p).resolve()) for p in sys.path]!r}; "
         program += f"from {__name__} import _convert; _convert()"
         try:
@@ -58,7 +82,8 @@ def read_netgen(path: Path) -> Contents:
         if reader.returncode:
             said = reader.stderr.decode(errors="replace").strip().splitlines()
             is_told = said and reader.returncode > 0
-            raise UnreadableError(said[-1][:200] if is_told else "it is damaged")
+            cause = said[-1][:200] if is_told else "it is damaged"
+            raise UnreadableError(". Or else ".join(filter(None, [cause, outdated_netgen()])))
         return pickle.loads((Path(folder) / "contents").read_bytes())
 
 
@@ -84,7 +109,20 @@ def _convert() -> None:
 
         mesh = Mesh()
         mesh.Load("mesh.vol")
-        Path("contents").write_bytes(pickle.dumps(_contents(mesh)))
+        if mesh.dim == 1:
+            raise UnreadableError('it is 1D. Use shape = "interval", or a mesh from Gmsh')
+        contents = _contents(mesh)
+        # With this section, a 2D mesh's boundaries are numbered in the order of their drawing.
+        if mesh.dim == 2 and b"\nedgedescriptors\n" in Path("mesh.vol").read_bytes():
+            drawn = {
+                group
+                for batch in contents.batches
+                if batch.element.dimension == 1
+                for group in batch.groups
+            }
+            names = {(1, number): f"segment{number}" for number in drawn} | dict(contents.names)
+            contents = replace(contents, names=names, lacks_numbers=True)
+        Path("contents").write_bytes(pickle.dumps(contents))
     except Exception as error:
         sys.exit(str(error) or "it is damaged, or not of the format that its name says")
 

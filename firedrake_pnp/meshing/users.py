@@ -15,6 +15,7 @@ from ..description.parameters import Setting
 from ..errors import CaseWarning, InputError
 from ..internals import boundary_markers, straight_twin
 from ..parallel import Comm, on_root
+from .elements import Contents
 from .files import KEY, read_mesh_file
 from .grading import Forecast
 from .grid import Grid, Marker, is_refinable, parts
@@ -81,6 +82,7 @@ def users_grid(
     def inspect() -> tuple[Inspection, list[str]]:
         if isinstance(geometry, MeshFile):
             read = read_mesh_file(Path(geometry.path))
+            _require_known_numbers(read, cell)
             return Inspection(grouped(read, KEY), cell, KEY), list(read.notes)
         assert contents is not None and given is not None
         names = {k: frozenset(map(int, parts(marker))) for k, marker in given.markers.items()}
@@ -107,6 +109,17 @@ def users_grid(
     if given and not cell.regions and comm.bcast(is_same):
         return given, forecast, remarks
     return grid_of(found, cell, comm), forecast, remarks
+
+
+def _require_known_numbers(read: Contents, cell: Cell) -> None:
+    for name in cell.boundaries if read.lacks_numbers else ():
+        if name.isdecimal() and name not in read.names.values() and name not in cell.regions:
+            raise InputError(
+                f"boundary.{name}",
+                "Netgen does not save the bc numbers of a 2D mesh, so this one may mean another "
+                'boundary. Give names to its bcs, such as bc="wall". Or use segment1, segment2 and '
+                "so on, which count the lines in the order that they were drawn",
+            )
 
 
 def _warn(doubts: Sequence[str]) -> None:
