@@ -14,6 +14,7 @@ from firedrake_pnp.description.analysis import Analysis
 from firedrake_pnp.description.boundaries import Boundary, Effect
 from firedrake_pnp.description.keys import Described, Number, Positive, keys_of, required_keys
 from firedrake_pnp.description.parameters import Parameter
+from firedrake_pnp.description.records import from_record, to_record
 
 PACKAGE = ROOT / "firedrake_pnp"
 SOURCES = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
@@ -143,3 +144,21 @@ def test_mypy_sees_the_api_in_a_users_script(tmp_path):
     done = finish(start("-m", "mypy", "--cache-dir", tmp_path / "cache", script, cwd=ROOT))
     assert 'script.py:3: error: Argument 2 to "Ion" has incompatible type "str"' in done.stdout
     assert "Found 1 error" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["salts", "names", "petsc", "filled_in", "type", "values"])
+def test_any_name_survives_a_record(name):
+    shape = pnp.Rectangle([4e-9, 4e-9], patches={name: pnp.Patch("left", 1e-9, 2e-9)})
+    cell = pnp.Cell(salt(), shape, {name: pnp.Electrode(0.1), "right": pnp.Reservoir()})
+    assert from_record(to_record(cell)) == cell
+
+
+def test_a_users_class_does_not_replace_a_namesake():
+    @dataclass(frozen=True)
+    class Disc(pnp.ChargedWall):
+        pass
+
+    shape = pnp.Disc(1e-8, 1e-7)
+    cell = pnp.Cell(salt(), shape, {"disc": Disc(0.1), "outer": pnp.Reservoir()})
+    assert from_record(to_record(cell)) == cell
+    del Described.kinds[Disc.record_name]

@@ -147,7 +147,7 @@ def test_no_ions_is_a_dielectric_capacitor():
 
 
 def test_petsc_options_override_the_defaults(capfd):
-    petsc = {"snes_monitor": True, "ksp_monitor": False, "snes_linesearch_type": "basic"}
+    petsc = {"snes_monitor": True, "ksp_monitor": False, "snes_linesearch_type": "none"}
     assert_matches_first_integral(curve(half_cell(), [0.1], petsc=petsc))
     printed = capfd.readouterr().out
     assert "SNES Function norm" in printed and "KSP" not in printed
@@ -157,3 +157,16 @@ def test_petsc_options_override_the_defaults(capfd):
         curve(half_cell(), [0.1], petsc={"ksp_type": "nonsense"})
     with pytest.warns(pnp.CaseWarning, match="snes_monitr"):
         curve(half_cell(), [0.1], petsc={"snes_monitr": True})
+
+
+def test_a_monitor_does_not_change_the_algorithm():
+    watched = pnp.Numerics(petsc={"snes_monitor": True, "ksp_converged_reason": True})
+    plain, found = (pnp.solve(half_cell(potential=0.3), numerics=each) for each in (None, watched))
+    assert found["left_charge_C_m2"] == plain["left_charge_C_m2"]
+    assert found.summary["linear_iterations"] == plain.summary["linear_iterations"]
+
+
+@pytest.mark.parametrize("key", ["pc_type", "fieldsplit_mu_scalar_pc_type"])
+def test_a_bad_option_is_refused_in_petscs_own_words(key):
+    with pytest.raises(pnp.InputError, match="Unable to find requested PC type nonsense"):
+        pnp.solve(half_cell(potential=0.1), numerics=pnp.Numerics(petsc={key: "nonsense"}))

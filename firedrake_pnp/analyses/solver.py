@@ -15,6 +15,7 @@ from ..formulations.condensed import Condensed
 from ..meshing.grading import Forecast
 from ..meshing.grid import Grid
 from ..solvers.newton import Effort
+from ..solvers.options import solver_choices
 from .adaptive import Callback
 from .branch import FORMULATIONS, Branch
 from .equilibrium import Equilibrium
@@ -59,7 +60,7 @@ class AnalysisSolver:
     def formulate(case: Case, grid: Grid, degree: int, memory: Memory) -> Formulation:
         """The one to start from, or with a `memory` the one that a checkpoint holds."""
         # PETSc options may name the splits of the whole block, so they get all of it.
-        if case.numerics.formulation == "full" and not case.numerics.petsc:
+        if case.numerics.formulation == "full" and not solver_choices(case.numerics.petsc):
             return Condensed(case.cell, grid, degree)
         return FORMULATIONS[case.numerics.formulation](case.cell, grid, degree)
 

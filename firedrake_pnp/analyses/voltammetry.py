@@ -25,6 +25,8 @@ from .transients.time_error import ERROR, FLOOR
 REACH = 3.15
 # A peak stands out by this share of the largest current.
 PROMINENCE = 2e-3
+# The ends of the columns of what passes through a terminal.
+PASSING = ("_A", "_A_m", "_A_m2", "_mol_s", "_mol_m2_s", "_flow_m2_s", "_flow_m3_s")
 
 
 class VoltammetrySolver(TransientSolver):
@@ -56,7 +58,7 @@ class VoltammetrySolver(TransientSolver):
             return super().solve(point, after_step)
         readings = Readings(self.current)
         row = self._row(point, readings, np.zeros(readings.size), step_error=0.0)
-        passing = [key for key in row if "_current_" in key or "_flux_" in key or "_flow_" in key]
+        passing = [key for key in row if key.endswith(PASSING)]
         row |= {
             kept + key: 0.0 for key in passing if key.endswith("_A_m2") for kept in (ERROR, FLOOR)
         }

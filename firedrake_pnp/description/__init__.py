@@ -4,3 +4,4 @@ Importing a kind of boundary or of analysis makes it known to case files and che
 """
 
 from . import electrode, charged_wall, reservoir, sweep, transient, voltammetry, impedance, flow  # noqa: F401, I001
+from . import case  # noqa: F401

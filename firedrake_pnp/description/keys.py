@@ -191,12 +191,17 @@ class ByName(Key):
 class Described:
     """The base of the frozen dataclasses that describe a case. It checks their keys."""
 
-    # Each subclass by its name, which is how a record refers to it.
+    # Each subclass by its `record_name`, which is how a checkpoint refers to it.
     kinds: ClassVar[dict[str, type]] = {}
+    record_name: ClassVar[str]
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        Described.kinds[cls.__name__] = cls
+        taken = Described.kinds.get(cls.__name__, cls)
+        is_namesake = taken is not cls and taken.__module__.startswith(f"{__package__}.")
+        # A user's class must not take the place of a built-in one.
+        cls.record_name = f"{cls.__module__}.{cls.__name__}" if is_namesake else cls.__name__
+        Described.kinds[cls.record_name] = cls
 
     def __post_init__(self) -> None:
         for name, key in keys_of(type(self)).items():

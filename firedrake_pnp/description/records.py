@@ -12,6 +12,8 @@ from .waveform import Varying
 
 # In place of a function, where None would say that the key was left out.
 FUNCTION = "function"
+# Keys whose entries are plain values under a user's names, of which one may be "type".
+PLAIN_TABLES = ("petsc", "names", "salts", "filled_in")
 
 
 def is_function(value: object) -> bool:
@@ -32,7 +34,7 @@ def to_record(value: object) -> Any:
             for item in [getattr(value, f.name)]
         }
         own |= {k: word for k, word in _infinite_words(type(value)) if own[k] == "incompressible"}
-        return {"type": type(value).__name__, **own}
+        return {"type": value.record_name, **own}
     if isinstance(value, Mapping):
         return {str(key): to_record(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -53,9 +55,12 @@ def from_record(record: Any, key: str = "", waveform: object = 0.0) -> Any:
     if not isinstance(record, dict):
         is_infinite = record == "incompressible" and key == "values"
         return math.inf if is_infinite else record
-    items = {name: from_record(item, name, waveform) for name, item in record.items()}
-    if key in ("petsc", "names", "salts", "filled_in") or not isinstance(items.get("type"), str):
-        return items
+    if not isinstance(record.get("type"), str):
+        return {name: from_record(item, "", waveform) for name, item in record.items()}
+    items = {
+        name: item if name in PLAIN_TABLES else from_record(item, name, waveform)
+        for name, item in record.items()
+    }
     if (kind := Described.kinds.get(word := items.pop("type"))) is None:
         raise InputError("", f"the checkpoint has a {word}; import the module that defines it")
     varying = [name for name, key in keys_of(kind).items() if isinstance(key, Varying)]

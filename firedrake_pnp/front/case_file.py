@@ -47,7 +47,7 @@ SHAPES: dict[str, type] = {
 
 def read_case(path: str | os.PathLike[str]) -> Case:
     """The case in a TOML file, with its quantities in SI units."""
-    analyses = {k.__name__.lower(): k for k in kinds_of(Analysis) if keys_of(k)}
+    analyses = {k.record_name.lower(): k for k in kinds_of(Analysis) if keys_of(k)}
     optional = ["boundary", "region", "cell", "numerics", "output"]
     given = folded(read_toml(Path(path)), ["electrolyte", "geometry", *optional, *analyses, "fit"])
     tables = dict.fromkeys(optional, dict[str, Any]()) | given

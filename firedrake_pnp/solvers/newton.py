@@ -22,6 +22,7 @@ from .options import (
     is_iterated,
     is_one_band,
     merged_options,
+    solver_choices,
     split_order,
 )
 
@@ -65,7 +66,7 @@ class Newton:
         has_multigrid = iterates or "gamg" in merged.values()
         # With LU inside, two more digits cost next to nothing.
         self._tight_rtol = 1e-8 if iterates else 1e-10 if has_multigrid else 1e-12
-        self._is_factored = not has_multigrid and not self._given
+        self._is_factored = not has_multigrid and not solver_choices(self._given)
         self._create_solver()
 
     def _recover(self) -> bool:
@@ -132,12 +133,7 @@ class Newton:
         except PETSc.Error as error:
             if not self._unchecked:
                 raise
-            said = [
-                line.split("] ", 1)[-1] for line in str(error).splitlines() if "() at " not in line
-            ]
-            raise InputError(
-                "numerics.petsc", f"PETSc refused: {'; '.join(said[1:] or said)}"
-            ) from None
+            raise InputError("numerics.petsc", f"PETSc refused: {_said(error)}") from None
         finally:
             self.effort.solve_seconds += time.perf_counter() - start
 
@@ -204,7 +200,7 @@ class Newton:
         search = self.snes.getLineSearch()
         if search.getType() != "cp":
             return False
-        search.setType("basic")
+        search.setType("none")
         try:
             self.snes.solve(None, self._x)
         finally:
@@ -271,6 +267,14 @@ class Newton:
                     return self.solve_linear(b, rough, most_iterations)
                 raise StepFailed("a linear solve failed")
             return self.system.completed(self._x.array_r.copy())
+
+
+def _said(error: BaseException) -> str:
+    """Return PETSc's own words. An error within a Python preconditioner is the cause of another."""
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    said = [line.split("] ", 1)[-1] for line in str(error).splitlines() if "() at " not in line]
+    return "; ".join(said[1:] or said)
 
 
 def _residual(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec, system: AlgebraicSystem) -> None:

@@ -1,6 +1,7 @@
 """The default PETSc options for a block, and their life in PETSc's options database."""
 
 import itertools
+import re
 import weakref
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +18,13 @@ MOST_BANDED = 100_000
 FEW_NODES = 10_000
 # In 3D, the most unknowns of a moving state that are factored by choice, and if multigrid fails.
 MOST_FACTORED, MOST_FACTORED_AT_NEED = 20_000, 400_000
+# The PETSc options that mean the same whichever linear solver there is.
+GENERAL_OPTION = re.compile(r"snes_.*|ksp_(monitor.*|view.*|converged_reason|[ar]tol|max_it)")
+
+
+def solver_choices(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the PETSc options that may choose or name a part of the linear solver."""
+    return {key: value for key, value in options.items() if not GENERAL_OPTION.fullmatch(key)}
 
 
 def _under(prefix: str, options: Options) -> Options:
@@ -109,7 +117,9 @@ def split_order(weak_form: WeakForm) -> list[str]:
 def is_one_band(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
     """Whether several fields are factored together in 1D, which options for their splits end."""
     is_small = weak_form.state.function_space().dim() < MOST_BANDED
-    is_whole = weak_form.is_strongly_coupled or (len(weak_form.fields) > 1 and not given)
+    is_whole = weak_form.is_strongly_coupled or (
+        len(weak_form.fields) > 1 and not solver_choices(given)
+    )
     return weak_form.dimension == 1 and is_small and is_whole
 
 
@@ -146,7 +156,7 @@ def default_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: boo
         "snes_rtol": 0.0,
         "snes_atol": 0.0,
         # `bt` compares residuals, and for the same reason rejects converged states.
-        "snes_linesearch_type": "basic" if weak_form.is_strongly_coupled else "cp",
+        "snes_linesearch_type": "none" if weak_form.is_strongly_coupled else "cp",
         **({"ksp_type": "preonly"} if is_exact else KRYLOV),
     }
     if not weak_form.is_strongly_coupled:
@@ -167,7 +177,7 @@ def default_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: boo
 
 def merged_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool) -> Options:
     options = default_options(weak_form, given, iterates)
-    if weak_form.multipliers and not given:
+    if weak_form.multipliers and not solver_choices(given):
         # Options may name the parts of PETSc's own fieldsplit, which is kept for them.
         options |= _python("Bordered")
     kind = given.get("pc_type", options["pc_type"])
