@@ -7,7 +7,7 @@ import responses
 from devices import FARADAY, THERMAL
 from random_cells import random_case
 from reactors import D, planar, supported
-from support import script
+from support import plates, script
 from test_restart import output, stop_after
 
 import firedrake_pnp as pnp
@@ -170,3 +170,10 @@ def test_a_random_cell_meets_its_tolerances(seed):
     result = pnp.solve(cell, analysis)
     assert result["current_error"].max() < (1e-4 if "time_s" in result.table else 1e-6)
     assert result.summary["dofs"] < 20_000 and result.summary["newton_iterations"] < 6000
+
+
+def test_an_error_that_loose_steps_keep_above_the_tolerance_gives_a_warning():
+    steps, numerics = pnp.Transient([1e-8], tolerance=1e-2), pnp.Numerics(tolerance=1e-9)
+    with pytest.warns(pnp.AccuracyWarning, match="time steps are not solved that accurately"):
+        result = pnp.solve(plates(potential=0.05), steps, numerics=numerics)
+    assert result["current_error"] > 1e-9

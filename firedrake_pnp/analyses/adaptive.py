@@ -34,6 +34,7 @@ SMALL_ERROR = 1e-3
 # In 1D, the error above which few cells are to blame, and the most that one mesh halves a cell.
 UNRESOLVED, MOST_HALVINGS = 0.01, 5
 ROUNDING = "it comes from rounding, which no mesh lowers. Raise numerics.tolerance"
+LOOSE_STEPS = "the time steps are not solved that accurately. Lower their tolerance too"
 STALLED = (
     "refining the mesh no longer lowers it. A layer or a front may be too thin to resolve: lower "
     "the potential or the current, or add a supporting salt"
@@ -219,8 +220,10 @@ class Adaptive:
         """
         fine, cause = self._refined(found, history)
         error = found.largest
-        if fine is not None or error <= max(self.tolerance, found.floor):
+        if fine is not None or error <= self.tolerance:
             return fine
+        if error <= found.floor:
+            cause = LOOSE_STEPS
         # An infinite error is one that could not be estimated. A fixed mesh is the user's choice.
         if max(USABLE_ERROR, min(10 * self.tolerance, 0.9)) < error < math.inf and (
             not self.numerics.cells

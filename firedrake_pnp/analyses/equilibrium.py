@@ -46,7 +46,8 @@ class Equilibrium(Adaptive):
                 f"the layer at {names[0].removeprefix('=')!r} is too thin for the mesh to resolve: "
                 "below "
                 f"{self._forecast.thinnest * self._forecast.outline.unit:.1e} m. The density there "
-                "is far beyond physics; lower the potential, or stiffen the electrolyte"
+                "is far beyond physics; lower the potential, stiffen the electrolyte, or give the "
+                "electrode a stern_capacitance"
             )
         target = self.current.formulation.scales.parameters(setting)
         is_primitive = isinstance(self.current.formulation, Primitive)

@@ -15,6 +15,7 @@ from .. import __version__
 from ..description.case import Case
 from ..description.electrolyte import MOLAR
 from ..description.geometry import FiredrakeMesh, MeshFile, Shape
+from ..description.plausibility import warn_of_doubts
 from ..description.scales import Scales
 from ..description.substances.filling import sources
 from ..errors import ConvergenceError, InputError
@@ -29,7 +30,7 @@ from ..solvers.checkpoints import Snapshot
 from ..solvers.continuation import Stalled, StepFailed
 from ..solvers.garbage import free_old_meshes, free_petsc_objects
 from ..solvers.newton import Effort
-from .branch import assign, mean_potentials
+from .branch import assign, equilibrium_multipliers
 from .catalogue import solver_of
 from .consistency import (
     check_balance,
@@ -39,6 +40,7 @@ from .consistency import (
     warn_if_compressed,
     warn_if_saturated,
 )
+from .depletion import exhaustion
 from .results import Result, stacked
 from .solution import Solution
 from .solver import Context
@@ -65,6 +67,7 @@ def check_consistency(case: Case, formulation: Formulation) -> None:
     """Refuse what only the mesh shows to be wrong."""
     cell, request = case.cell, case.request
     settings = request.settings(cell)
+    warn_of_doubts(cell, settings, request.moves(cell))
     check_balance(formulation, settings)
     check_pressures(formulation, settings)
     check_reactions(formulation, request.is_steady())
@@ -158,8 +161,10 @@ class Simulation:
             row = self.solver.reach(point, after_step)
         except (ConvergenceError, Stalled, StepFailed) as error:
             kind = type(error) if isinstance(error, ConvergenceError) else ConvergenceError
+            is_timed = self.case.request.follows_time
+            cause = (is_timed and exhaustion(self.solver.current.formulation)) or error
             raise kind(
-                f"no convergence at {self.case.request.label(point)}: {error}. "
+                f"no convergence at {self.case.request.label(point)}: {cause}. "
                 f"Last reached: {self._reached()}; {len(self.finished)} finished point(s) are kept."
             ) from None
         probes = self.solution.sample(self.case.probes) if self.case.probes else {}
@@ -250,7 +255,7 @@ def _restored(case: Case, saved: Snapshot) -> Formulation:
     position, whole = saved.record["position"], formulation.whole()
     assign(whole, fields, saved.record["multipliers"], position)
     if whole is not formulation:
-        assign(formulation, fields, mean_potentials(whole), position)
+        assign(formulation, fields, equilibrium_multipliers(whole, formulation), position)
     return formulation
 
 
@@ -269,3 +274,13 @@ def _digest(path: Path) -> float:
     require_mesh_file(path)
     with path.open("rb") as file:
         return float(int(hashlib.file_digest(file, "sha256").hexdigest()[:8], 16))
+
+
+def solved(case: Case, comm: Comm, after_step: Callable[[], None] = lambda: None) -> Result:
+    """Solve all points of a case, and write nothing."""
+    simulation = Simulation(case, comm)
+    for index in simulation.remaining:
+        simulation.solve_point(index, after_step)
+        after_step()
+    simulation.solver.finish()
+    return simulation.result("done")

@@ -1,0 +1,65 @@
+"""Where an ion or the salt has run out, which explains a failure or puts a result in doubt."""
+
+import warnings
+
+import numpy as np
+
+from ..description.scarcity import bulks
+from ..errors import CaseWarning
+from ..formulations.base import Formulation
+from ..formulations.dynamic import Dynamic
+
+# Below this share of the bulk's salt, the current is within a few per cent of the limiting one.
+DEPLETED = 0.03
+# An ion has run out below this share of its typical concentration.
+EXHAUSTED = 1e-3
+
+
+def _outer_activities(formulation: Dynamic, nodes: np.ndarray) -> np.ndarray:
+    """Return each ion's activity just outside any double layer, over its typical one."""
+    mixture = formulation.mixture
+    mu = formulation.fields["mu"].dat.data_ro.reshape(-1, mixture.size)[nodes]
+    logs = mu - np.outer(mu @ mixture.level_weights, mixture.charges)
+    return np.where(mixture.linear, mu, np.exp(np.minimum(logs, 100)))[:, :-1]
+
+
+def exhaustion(formulation: Formulation) -> str:
+    """Return a sentence that names an ion which an electrode has used up, or else none."""
+    if not isinstance(formulation, Dynamic) or not formulation.cell.currents:
+        return ""
+    cell, comm, exchanges = formulation.cell, formulation.grid.comm, formulation.exchanges
+    for name, nodes in exchanges.nodes.items():
+        own = _outer_activities(formulation, nodes).min(axis=0, initial=np.inf)
+        is_gone = np.min(comm.allgather(own), axis=0) < EXHAUSTED
+        is_gone &= exchanges.changes[name].any(axis=0) & (bulks(cell).max(axis=0) > 0)
+        for index in np.flatnonzero(is_gone):
+            return (
+                f"{cell.electrolyte.species[index]} has run out at {name!r}, so the given current "
+                "can no longer be carried. That is Sand's time; end the run before it, or lower "
+                "the current"
+            )
+    return ""
+
+
+def warn_if_overlimiting(formulation: Dynamic) -> bool:
+    """Warn if a steady state has used up the salt where the liquid can flow. Say whether it did."""
+    cell, mixture = formulation.cell, formulation.mixture
+    if not formulation.has_flow or formulation.grid.dimension == 1 or len(cell.terminals) < 2:
+        return False
+    nodes = np.arange(len(formulation.phi.dat.data_ro))
+    nodes = np.setdiff1d(nodes, formulation.regions.still_nodes(formulation.degree))
+    by_sign = np.maximum([mixture.charges[:-1], -mixture.charges[:-1]], 0).T
+    typical = cell.electrolyte.solvent_concentration * mixture.shares[:-1, None] * by_sign
+    # The product of the cations' and the anions' charge does not change across a double layer.
+    products = np.prod(_outer_activities(formulation, nodes) @ typical, axis=1)
+    least = min(formulation.grid.comm.allgather(products.min(initial=np.inf)))
+    if not least < DEPLETED**2 * np.prod(bulks(cell) @ by_sign, axis=1).min():
+        return False
+    warnings.warn(
+        "the salt has run out in part of the liquid, so the current is at or past the limiting "
+        "one. There a steady state can be unstable to electroconvection, and a real cell then "
+        "carries more. Check it with a [transient]",
+        CaseWarning,
+        stacklevel=1,
+    )
+    return True
