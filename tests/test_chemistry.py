@@ -86,7 +86,12 @@ RAMP = 'potential = { times = ["0 s", "1 s"], values = ["0 V", "1 V"] }'
         ("voltammogram", STERN, 'fluxes = { Na = "1 mol/m^2/s" }', "left.fluxes: unknown species"),
         ("co2", "{ HCO3 = 1 }", "{ CO3 = 1 }", CO2 + r".*CO2 \+ OH = CO3 does not balance"),
         ("co2", "2.23e3 L/mol/s", "2.23e3 1/s", CO2 + ".forward_rate: .*of order 2: wrong unit"),
-        ("co2", "pK = -7.63", "", CO2 + ".equilibrium_constant: .*either that or pK"),
+        (
+            "co2",
+            "pK = -7.63",
+            'pK = 1\nequilibrium_constant = "1 L/mol"',
+            CO2 + ".equilibrium_constant: .*either that or pK",
+        ),
         ("co2", "{ CO2 = 1 }", "{ CO2 = 1, H2O = 1 }", RU + ".*leave the solvent out"),
         ("co2", STERN, RAMP.replace(', "1 V"', ""), "left.potential.values: needs 2 entries"),
     ],

@@ -135,3 +135,48 @@ def test_half_of_the_limiting_current_on_two_ranks_gives_the_standard_potential(
         assert abs(result["left_potential_V"][0]) < 1e-5
     """
     script(body, ranks=2)
+
+
+@pytest.mark.verification
+@pytest.mark.parametrize("model", ["classical", "dgm"])
+def test_apparent_kinetics_in_a_gel_feel_its_donnan_potential(model):
+    """A slow reaction's current goes with the Donnan ratio, of 10, to the power 1 - α."""
+    cell = reactors.planar(1e-11, 1e-4, reactors.supported(1.0, 1.0, 100.0, model), potential=0.01)
+    gel = pnp.Region(stop=1e-6, fixed_charge=-101 * 9.9)
+    found = pnp.solve(replace(cell, flow=False, regions={"film": gel}))["left_current_A_m2"]
+    bare = reactors.FARADAY * 1e-11 * 2 * np.sinh(0.005 / reactors.THERMAL)
+    assert found == pytest.approx(bare * 10**0.5, rel=1e-4 if model == "classical" else 0.03)
+
+
+@pytest.mark.verification
+def test_sands_time_names_the_ion_that_ran_out():
+    film, limit = reactors.thin_film(1e-4, 1.0, share=4.0)
+    sand = np.pi * reactors.D * (reactors.FARADAY * 10.0 / (4 * limit)) ** 2
+    with pytest.raises(pnp.ConvergenceError, match="Ox has run out at 'right'") as caught:
+        times = pnp.Transient(sand * np.array([0.5, 0.9, 3]))
+        pnp.solve(film, times, numerics=pnp.Numerics(estimate_error=False))
+    assert len(caught.value.result["time_s"]) == 2
+
+
+def decaying(rate, **amounts):
+    solutes = {name: (0, amount, reactors.D) for name, amount in amounts.items()}
+    salt = reactors.ions(**solutes, K=(1, 100.0, 2e-9), Cl=(-1, 100.0, 2e-9))
+    return reactors.water(salt, reactions=[pnp.BulkReaction({"A": 1}, {"B": 1}, forward_rate=rate)])
+
+
+@pytest.mark.verification
+def test_a_one_way_reaction_starts_at_zero_and_runs_to_its_end():
+    cell = pnp.Cell(decaying(2.0, A=1.0, B=0.0), pnp.Interval(1e-6), {"left": pnp.Electrode()})
+    times, cell = np.array([0, 0.2, 1.0]), replace(cell, flow=False)
+    found = pnp.solve(cell, pnp.Transient(times), probes=[5e-7]).probes
+    assert 1000 * found["A_mol_L"][:, 0] == pytest.approx(np.exp(-2 * times), rel=2e-3)
+    final = pnp.solve(cell, probes=[5e-7]).probes
+    assert [final["A_mol_L"][0, 0], final["B_mol_L"][0, 0]] == pytest.approx([0, 1e-3], abs=1e-12)
+
+
+@pytest.mark.verification
+def test_a_one_way_reaction_draws_thieles_flux_from_a_reservoir():
+    ends = {"left": pnp.Electrode(), "right": pnp.Reservoir()}
+    cell = pnp.Cell(decaying(10.0, A=1.0, B=0.0), pnp.Interval(3e-5), ends, flow=False)
+    flux = pnp.solve(cell)["right_A_flux_mol_m2_s"]
+    assert flux == pytest.approx(1e-4 * np.tanh(3), rel=1e-6)

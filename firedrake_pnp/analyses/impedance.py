@@ -112,7 +112,7 @@ class ImpedanceSolver(DynamicSolver):
         Z = found[0] if found else response(self.current, name, rate)[0]
         Z *= scales.potential / scales.current_density
         row = dict(zip(COLUMNS, (point, Z.real, Z.imag), strict=True))
-        has_current = self.case.cell.exchanges or not self.case.cell.reservoirs_agree
+        has_current = self.case.cell.onsets or not self.case.cell.reservoirs_agree
         return row | (Terminals(self.current).columns(setting) if has_current else {}), errors
 
     @staticmethod

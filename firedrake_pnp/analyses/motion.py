@@ -93,8 +93,7 @@ class Motion(Adaptive):
 
     def _start_exchanges(self, target: Position, after_step: Callback) -> None:
         """With the potentials held. An electrode at a given current then takes that which flows."""
-        exchanges = self.cell.exchanges
-        onsets = {each.onset.variable: target[each.onset.variable] for each in exchanges.values()}
+        onsets = {name: target[name] for name in self.cell.onsets}
         self.advance(onsets, lambda: self.estimate(None), after_step)
         position, terminals = dict(self.current.path.position), Terminals(self.current)
         for control in self.current.system.weak_form.controls:

@@ -77,6 +77,7 @@ class BulkReaction(Described):
 
     The solvent is left out. `forward_rate` and `equilibrium_constant` are in mol/m³ and s, to the
     powers that the counts imply. `pK` can stand for the latter, and is -log₁₀ of it in mol/L.
+    With neither, the reaction goes one way, and switches on as those at electrodes do.
     """
 
     reactants: Annotated[Side, SIDE]
@@ -89,17 +90,21 @@ class BulkReaction(Described):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_sides(self.reactants, self.products)
-        if (self.pK is None) == (self.equilibrium_constant is None):
-            raise InputError("equilibrium_constant", f"{self} needs either that or pK")
+        if self.pK is not None and self.equilibrium_constant is not None:
+            raise InputError("equilibrium_constant", f"{self} takes either that or pK, not both")
 
     def __str__(self) -> str:
         return _equation(self.reactants, self.products)
 
     @property
+    def is_reversible(self) -> bool:
+        return self.pK is not None or self.equilibrium_constant is not None
+
+    @property
     def log_constant(self) -> float:
         """ln K, with concentrations in mol/m³."""
         if self.pK is None:
-            return math.log(self.equilibrium_constant or 0.0)
+            return math.log(self.equilibrium_constant or math.inf)
         growth = sum(self.products.values()) - sum(self.reactants.values())
         return growth * math.log(STANDARD) - self.pK * math.log(10)
 

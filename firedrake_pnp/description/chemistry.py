@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import null_space
@@ -53,7 +53,10 @@ def worst_cycle(changes: np.ndarray, logs: np.ndarray) -> tuple[float, list[int]
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`logs` are the ln K in mol/m³, moved by least squares so that every cycle closes."""
+    """`logs` are the ln K in mol/m³, moved by least squares so that every cycle closes.
+
+    That of a one-way reaction is infinite, and it has no part in cycles or in the equilibrium.
+    """
 
     reactions: Sequence[BulkReaction]
     reactants: np.ndarray
@@ -66,18 +69,30 @@ class Network:
         before = np.reshape([counted(r.reactants, species) for r in reactions], shape)
         after = np.reshape([counted(r.products, species) for r in reactions], shape)
         logs = np.array([reaction.log_constant for reaction in reactions])
-        if len(cycles(after - before)):
-            logs = (after - before) @ np.linalg.lstsq(after - before, logs, rcond=None)[0]
+        changes = (after - before)[both_ways := np.isfinite(logs)]
+        if len(cycles(changes)):
+            logs[both_ways] = changes @ np.linalg.lstsq(changes, logs[both_ways], rcond=None)[0]
         return cls(reactions, before, after, logs)
 
     @property
     def changes(self) -> np.ndarray:
         return self.products - self.reactants
 
+    @cached_property
+    def is_reversible(self) -> np.ndarray:
+        return np.isfinite(self.logs)
+
+    @cached_property
+    def reversible(self) -> "Network":
+        """The network without its one-way reactions."""
+        kept, listed = self.is_reversible, [each for each in self.reactions if each.is_reversible]
+        return Network(listed, self.reactants[kept], self.products[kept], self.logs[kept])
+
     def doubt(self) -> str:
         """About constants that disagree round a cycle. Beyond rounding, that is an error."""
-        given = np.array([reaction.log_constant for reaction in self.reactions])
-        misfit, members = worst_cycle(self.changes, given)
+        given = np.array([reaction.log_constant for reaction in self.reversible.reactions])
+        misfit, members = worst_cycle(self.reversible.changes, given)
+        members = np.flatnonzero(self.is_reversible)[members].tolist()
         if misfit < NOTABLE_MISFIT:
             return ""
         names = "; ".join(f"[{index}] {self.reactions[index]}" for index in members)
@@ -87,7 +102,10 @@ class Network:
         return f"{cause}, which is taken for rounding and shared among them: {names}"
 
     def equilibrium(self, given: np.ndarray, shifts: np.ndarray | float = 0.0) -> np.ndarray:
-        """The concentrations that `given` ones come to, with each ln K raised by its shift."""
+        """The concentrations that `given` ones come to, with each ln K raised by its shift.
+
+        It is for a network that is `reversible`.
+        """
         if not self.reactions:
             return given
         is_present = given > 0

@@ -30,7 +30,7 @@ from .keys import (
     require_needed,
     within,
 )
-from .parameters import Parameter, Setting
+from .parameters import Parameter, Setting, switch
 from .substances.filling import Filling
 from .units import molar_kind
 
@@ -45,6 +45,7 @@ CONCENTRATION = Positive("concentration", 1e-60)
 MODULUS = Positive("pressure", 1e-60, infinite="incompressible")
 # Water's, at optical frequencies.
 OPTICAL_PERMITTIVITY = 1.78
+ONE_WAY_ONSET = switch("one-way reactions", 0.2)
 TEMPERATURE = Positive("temperature", 1e-3, 1e9)
 
 
@@ -180,7 +181,8 @@ class Electrolyte(Described):
     @cached_property
     def bulk(self) -> np.ndarray:
         """The ions' concentrations in chemical equilibrium, in mol/m³."""
-        return self.network.equilibrium(np.array([ion.concentration for ion in self.ions], float))
+        given = np.array([ion.concentration for ion in self.ions], float)
+        return self.network.reversible.equilibrium(given)
 
     @property
     def charges(self) -> np.ndarray:
@@ -236,6 +238,7 @@ class Electrolyte(Described):
         ]
         return [
             *concentration,
+            *([] if self.network.is_reversible.all() else [ONE_WAY_ONSET]),
             Parameter(
                 "bulk_modulus",
                 MODULUS,

@@ -1,7 +1,6 @@
 """What a surface takes from the electrolyte and gives to it: reactions, and given fluxes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,11 @@ from .chemistry import WORST_MISFIT, worst_cycle
 from .electrode_reaction import ElectrodeReaction
 from .electrolyte import Electrolyte
 from .keys import ByName, ListOf, Number, Table, within
-from .parameters import Parameter
+from .parameters import Parameter, switch
 
 REACTIONS = ListOf(Table(ElectrodeReaction), checks.MAX_REACTIONS, least=0)
 FLUXES = ByName(Number("flux", -1e30, 1e30), checks.MAX_IONS)
 Fluxes = Mapping[str, float]
-
-
-def switch(name: str, stride: float) -> Parameter:
-    """It is 0 in the equilibrium that a run starts from, and 1 after."""
-    flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
-    return Parameter(name, Number(), 1.0, lambda _: 1.0, stride=lambda _: stride, **flags)
 
 
 class Exchange(Effect):
@@ -52,7 +45,7 @@ class Exchange(Effect):
 
     def doubt(self, electrolyte: Electrolyte) -> str:
         """About standard potentials that disagree round a cycle, which the bulk may be part of."""
-        network, own = electrolyte.network, self.changes(electrolyte)
+        network, own = electrolyte.network.reversible, self.changes(electrolyte)
         f = 1 / electrolyte.thermal_voltage
         works = [r.electrons(electrolyte) * f * r.standard_potential for r in self.reactions]
         logs = np.append(network.logs, works + own.sum(axis=1) * np.log(STANDARD))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .keys import Number
 from .units import KINDS
@@ -68,3 +68,9 @@ class Parameter:
         if self.reciprocal:
             return self.scale(scales) / value if value else float("inf")
         return (math.exp(value) if self.is_logarithmic else value) * self.scale(scales) + self.zero
+
+
+def switch(name: str, stride: float) -> Parameter:
+    """Return a parameter that is 0 in the equilibrium that a run starts from, and 1 after."""
+    flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
+    return Parameter(name, Number(), 1.0, lambda _: 1.0, stride=lambda _: stride, **flags)

@@ -7,6 +7,7 @@ base, their logarithms jump.
 """
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -22,6 +23,8 @@ QUICK = 100.0
 # In mol/m³, for a solute that comes from no other.
 USUAL = 1.0
 
+Sides = tuple[np.ndarray, np.ndarray]
+
 
 def bulks(cell: Cell) -> np.ndarray:
     """A row for the electrolyte's, and one for each reservoir's."""
@@ -36,13 +39,18 @@ def _turnover(network: Network, concentrations: np.ndarray) -> np.ndarray:
     return np.exp(np.append(forward, forward - network.logs) + orders @ np.log(c)) @ orders**2 / c
 
 
+def both_ways(pairs: list[Sides]) -> list[Sides]:
+    return [*pairs, *((right, left) for left, right in pairs)]
+
+
 def typical_concentrations(cell: Cell) -> np.ndarray:
     """In mol/m³ for each linear ion, and zero for the others."""
     electrolyte, network = cell.electrolyte, cell.electrolyte.network
     species, z = electrolyte.species[:-1], electrolyte.charges
     most, is_absent = bulks(cell).max(axis=0), bulks(cell).min(axis=0) == 0
     couples = [r.sides(species) for each in cell.exchanges.values() for r in each.reactions]
-    in_bulk = list(zip(network.reactants, network.products, strict=True))
+    sides = list(zip(network.reactants, network.products, strict=True))
+    in_bulk, one_way = (list(compress(sides, network.is_reversible == k)) for k in (True, False))
 
     is_buffered, is_solvents = np.zeros((2, len(species)), dtype=bool)
     for left, right in in_bulk:
@@ -55,15 +63,15 @@ def typical_concentrations(cell: Cell) -> np.ndarray:
     usual = min(USUAL, most.max(initial=0) or USUAL)
     typical = np.where(is_solvents, most[is_solvents].max(initial=usual), most)
     for _ in species:
-        for share, pairs in [(1.0, couples), (0.01, in_bulk)]:
-            for source, made in [*pairs, *(pair[::-1] for pair in pairs)]:
+        for share, pairs in [(1.0, both_ways(couples) + one_way), (0.01, both_ways(in_bulk))]:
+            for source, made in pairs:
                 is_spent = (source > 0) & ~is_buffered
                 supply = typical[is_spent if is_spent.any() else source > 0]
                 if len(supply):
                     typical[made > 0] = np.maximum(typical[made > 0], share * supply.min())
     is_buffered &= is_solvents | (typical < LARGEST_RISE * most)
 
-    is_active = np.any([left + right > 0 for left, right in couples] or [0 * z], axis=0)
+    is_active = np.any([left + right > 0 for left, right in couples + one_way] or [0 * z], axis=0)
     for each in cell.exchanges.values():
         is_active |= each.given(electrolyte) != 0
     for _ in species:

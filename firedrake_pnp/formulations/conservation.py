@@ -12,7 +12,7 @@ def equilibrium_rows(electrolyte: Electrolyte, mixture: Mixture) -> tuple[np.nda
 
     The latter are the affinities of the reactions, and those of ions that are absent.
     """
-    network, is_present = electrolyte.network, electrolyte.bulk > 0
+    network, is_present = electrolyte.network.reversible, electrolyte.bulk > 0
     is_active = ~(network.reactants + network.products)[:, ~is_present].any(axis=1)
     count = len(is_present)
     changes = echelon(network.changes[is_active], range(count))
@@ -23,14 +23,14 @@ def equilibrium_rows(electrolyte: Electrolyte, mixture: Mixture) -> tuple[np.nda
 
 
 def nested_sums(
-    in_bulk: np.ndarray, at_surfaces: np.ndarray, amounts: np.ndarray
+    in_bulk: np.ndarray, switched: np.ndarray, amounts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A basis of the sums over the ions, and what changes each.
 
-    That is 0 for nothing, 1 for the surfaces alone, and 2 for the reactions in the bulk.
+    That is 0 for nothing, 1 for the surfaces and one-way reactions alone, and 2 for the others.
     """
     rows, kinds = list[np.ndarray](), list[int]()
-    for kind, changes in enumerate([np.vstack([in_bulk, at_surfaces]), in_bulk, in_bulk[:0]]):
+    for kind, changes in enumerate([np.vstack([in_bulk, switched]), in_bulk, in_bulk[:0]]):
         for row in invariants(changes, amounts):
             if np.linalg.matrix_rank(np.array([*rows, row])) > len(rows):
                 rows.append(row)

@@ -18,6 +18,7 @@ from ..description.boundaries import Values
 from ..description.bulk_reaction import STANDARD
 from ..description.cell import Cell
 from ..description.electrode_reaction import TRACE, ElectrodeReaction
+from ..description.electrolyte import ONE_WAY_ONSET
 from ..description.law.mixing import material, state
 from ..description.law.term import logarithms, weighted
 from ..description.mixture import Mixture
@@ -143,8 +144,9 @@ class Exchanges:
         )
         found = material(self.mixture, at.potentials(), there, at.factors())
         positive, negative = (constants(np.maximum(sign * z, 0)) for sign in (1, -1))
+        fixed = at.regions.fixed_charge / found.density if self.cell.gels else None
         neutral = kinetics.neutrality(
-            fractions=found.fractions, positive=positive, negative=negative
+            fractions=found.fractions, positive=positive, negative=negative, fixed=fixed
         )
         return [neutral] if g is None else [neutral, -found.excess]
 
@@ -176,7 +178,8 @@ class Exchanges:
         )
         onset = at.parameters[f"{name}.onset"]
         share = ufl.max_value((onset - OPENING) / (1 - OPENING), 0)
-        u = n * (at.psi * (at.parameters[drive.variable] - standard) - at.level)
+        metal = at.parameters[drive.variable] - at.field_at_electrodes
+        u = n * (at.psi * (metal - standard) - at.level)
         u = share * u + (1 - share) * at_rest
         offset = outside[0] if reaction.looks_outside else at.psi * at.phi - at.level
         logs, factors = self._log_activities(at.level, STANDARD), at.factors()
@@ -216,35 +219,30 @@ class Exchanges:
         network, total = electrolyte.network, ufl.zero(weights.shape[1])
         logs, factors = self._log_activities(at.psi * at.phi, 1.0), at.factors()
         changes, solvent = self.mixture.with_solvent(network.changes), at.potentials()[-1]
+
+        def one_way(orders: np.ndarray, log_rate: float, solvent_order: float) -> Expr:
+            shift = fd.Constant(log_rate) + fd.Constant(solvent_order) * solvent
+            return kinetics.product(orders=orders, factors=factors, logs=logs, shift=shift)
+
         for index, reaction in enumerate(network.reactions):
             forward = math.log(
                 reaction.forward_rate * at.scales.time / electrolyte.solvent_concentration
             )
-            ways = [
-                (network.reactants[index], forward, max(-changes[index, -1], 0)),
-                (
-                    network.products[index],
-                    forward - network.logs[index],
-                    max(changes[index, -1], 0),
-                ),
-            ]
-            there, back = (
-                kinetics.product(
-                    orders=orders,
-                    factors=factors,
-                    logs=logs,
-                    shift=fd.Constant(log) + fd.Constant(solvent_order) * solvent,
-                )
-                for orders, log, solvent_order in ways
-            )
-            total += fd.Constant(changes[index] @ weights) * (there - back)
+            made = changes[index, -1]
+            rate = one_way(network.reactants[index], forward, max(-made, 0))
+            if reaction.is_reversible:
+                backward = forward - network.logs[index]
+                rate -= one_way(network.products[index], backward, max(made, 0))
+            else:
+                rate *= gate(at.parameters[ONE_WAY_ONSET.variable])
+            total += fd.Constant(changes[index] @ weights) * rate
         return total
 
     @cached_property
     def splittings(self) -> list[tuple[np.ndarray, float]]:
         """The solvent's reactions to linear ions: the change in each w, and the rate back."""
         electrolyte, mixture, found = self.cell.electrolyte, self.mixture, []
-        network, unit = electrolyte.network, electrolyte.solvent_concentration
+        network, unit = electrolyte.network.reversible, electrolyte.solvent_concentration
         for reaction, change, log in zip(
             network.reactions, network.changes, network.logs, strict=True
         ):

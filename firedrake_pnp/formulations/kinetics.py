@@ -63,9 +63,11 @@ def electron_transfer(
     return rate * (logistic(-log_sum) + closed + slack) - gate * logistic(log_sum) * drive
 
 
-def neutrality(*, fractions: Species, positive: Species, negative: Species) -> Expr:
-    """Σ z_α y_α = 0, as the logarithm of the ratio of its two parts, which is nearly linear."""
+def neutrality(*, fractions: Species, positive: Species, negative: Species, fixed: Expr) -> Expr:
+    """Σ z_α y_α + `fixed` = 0, as the logarithm of its two parts' ratio, which is nearly linear."""
     parts = [
         sum(z * y for z, y in zip(own, fractions, strict=True)) for own in (positive, negative)
     ]
+    if fixed is not None:
+        parts = [parts[0] + ufl.max_value(fixed, 0), parts[1] + ufl.max_value(-fixed, 0)]
     return ln(parts[0] / parts[1])

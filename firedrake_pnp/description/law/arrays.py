@@ -107,7 +107,7 @@ def reacted(
     electrolyte: Electrolyte, mixture: Mixture, ions: np.ndarray, pressure: complex, beta: complex
 ) -> np.ndarray:
     """The densities that these come to in chemical equilibrium. It too takes a complex step."""
-    network, unit = electrolyte.network, electrolyte.solvent_concentration
+    network, unit = electrolyte.network.reversible, electrolyte.solvent_concentration
     changes = mixture.with_solvent(network.changes)
 
     def settled(step: float) -> np.ndarray:
