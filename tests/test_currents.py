@@ -1,7 +1,9 @@
 """Steady states, transients and impedances between reservoirs, in 1D."""
 
+import warnings
 from dataclasses import replace
 
+import devices
 import numpy as np
 import pytest
 from devices import (
@@ -15,7 +17,7 @@ from devices import (
     membrane_voltage,
 )
 from hypothesis import given
-from support import floats, half_cell, plates, reference, salt, seeded
+from support import drawn, floats, half_cell, plates, reference, salt, seeded
 
 import firedrake_pnp as pnp
 from firedrake_pnp.formulations.dynamic import Dynamic
@@ -231,3 +233,37 @@ def test_rounding_in_a_long_strong_electrolyte_does_not_stop_a_ramp():
         junction(1e-3, None, strong, potential=lambda t: 0.1 * t), pnp.Transient([2])
     )
     assert result["left_current_A_m2"][0] == pytest.approx(conductivity(strong) * 200, rel=1e-7)
+
+
+@pytest.mark.verification
+def test_a_tube_has_totals_and_no_mean_radial_velocity():
+    sweep = pnp.Sweep("bottom.potential", [0.01])
+    result = pnp.solve(devices.tube(1e-8, 5e-8), sweep)
+    exact = devices.conductivity(devices.KCL) * np.pi * 1e-16 / 5e-8
+    assert result["conductance_S"] == pytest.approx(exact, rel=1e-6, abs=0)
+    carried = result["bottom_K_flux_mol_s"] - result["bottom_Cl_flux_mol_s"]
+    assert devices.FARADAY * carried == pytest.approx(0.01 * exact, rel=1e-6, abs=0)
+    assert result["mean_velocity_x_m_s"] == 0
+    labels = [axes.get_ylabel() for axes in result.plot()["curves"].axes]
+    assert "conductance (nS)" in labels and not any("cm²" in label for label in labels)
+
+
+@pytest.mark.verification
+def test_a_steady_state_past_the_limiting_current_may_be_unstable(tmp_path):
+    shape = pnp.MeshFile(devices.slabs(tmp_path / "mesh.msh", [0, 40, 80, 90]), 1e-9)
+    ends = {"left": pnp.Reservoir(0.02), "right": pnp.Reservoir()}
+    gel = {"a": pnp.Region(), "b": pnp.Region(), "c": pnp.Region(fixed_charge=-1000.0)}
+    cell = pnp.Cell(devices.chloride(concentration=100.0), shape, ends, regions=gel)
+    numerics = pnp.Numerics(tolerance=0.3, degree=2)
+    with warnings.catch_warnings(action="error", category=pnp.CaseWarning):
+        pnp.solve(cell, numerics=numerics)
+    with pytest.warns(pnp.CaseWarning, match="unstable to electroconvection"):
+        pnp.solve(cell, pnp.Sweep("left.potential", [0.4]), numerics=numerics)
+
+
+def test_a_voltammogram_starts_at_the_potential_of_a_reservoir_of_any_name(tmp_path):
+    line = drawn.block([np.linspace(0, 40, 5)]).group("wall", "left").group("bulk_flow", "right")
+    shape = pnp.MeshFile(line.group("water", "cells").save(tmp_path / "line.msh"), 1e-9)
+    cell = pnp.Cell(salt(), shape, {"wall": pnp.Electrode(), "bulk_flow": pnp.Reservoir(0.1)})
+    result = pnp.solve(cell, pnp.Voltammetry("wall", [0.1, 0.11], 1.0, 0.01))
+    assert result["bulk_flow_potential_V"].tolist() == [0.1, 0.1]

@@ -43,8 +43,15 @@ class SteadySweepSolver(DynamicSolver):
         # A total says more than a mean over the whole of a distant reservoir.
         current = next(k for u in ("A", "A_m", "A_m2") if (k := f"{name}_current_{u}") in table)
         floating = [f"{k}_potential_V" for k in cell.currents]
-        shown = [current, "conductance_S_m2", f"{name}_flow_m3_s", f"{name}_flow_m2_s", *floating]
-        shown += [f"{name}_{ion.name}_flux_mol_m2_s" for ion in cell.electrolyte.ions]
+        per_area = "" if current.endswith("_A") else "_m2"
+        shown = [
+            current,
+            f"conductance_S{per_area}",
+            f"{name}_flow_m3_s",
+            f"{name}_flow_m2_s",
+            *floating,
+        ]
+        shown += [f"{name}_{ion.name}_flux_mol{per_area}_s" for ion in cell.electrolyte.ions]
         shown += [key for key in table if key.endswith("_N_m2")]
         columns = {k: table[k] for k in shown if k in table and k != column and table[k].any()}
         suffixes = [suffix for suffix in UNITS if suffix not in ("_s", "_m")]

@@ -140,6 +140,8 @@ def terminal_columns(
         row[f"{name}_current_A_m2"] = current * per_area
         for ion, flux in zip(ions, (passage.fluxes / area).tolist(), strict=True):
             row[f"{name}_{ion.name}_flux_mol_m2_s"] = flux * scales.flux
+            if grid.area_power == 2:
+                row[f"{name}_{ion.name}_flux_mol_s"] = flux * scales.flux * area * in_si
         if units:
             row[f"{name}_current_{units[0]}"] = current * scales.current_density * in_si
         if units and is_reservoir:
