@@ -189,6 +189,13 @@ def mean_potentials(formulation: Formulation) -> np.ndarray:
     return comm.allreduce(wet.sum(axis=0)) / comm.allreduce(len(wet))
 
 
+def equilibrium_multipliers(source: Formulation, target: Formulation) -> np.ndarray:
+    """Return the multipliers of a reduced `target` that is in the equilibrium of the `source`."""
+    potentials = source.multipliers[source.count_conditions() :]
+    conditions = np.append(mean_potentials(source), 0.0)[: target.count_conditions()]
+    return np.append(conditions, list(map(float, potentials)))
+
+
 def assign(
     formulation: Formulation,
     fields: Mapping[str, np.ndarray],

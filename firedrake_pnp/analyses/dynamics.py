@@ -1,6 +1,8 @@
 """What the analyses in which things move share. By itself, it finds steady states."""
 
 import math
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +12,8 @@ from ..description.case import Case
 from ..description.geometry import Shape
 from ..description.parameters import Setting
 from ..description.transport import check_flow
-from ..errors import InputError
+from ..errors import CaseWarning, InputError
+from ..formulations.applied_field import AppliedField
 from ..formulations.base import Formulation
 from ..formulations.controls import controls
 from ..formulations.dynamic import Dynamic
@@ -19,6 +22,7 @@ from ..formulations.reduced import Reduced
 from ..meshing.grid import Grid
 from .adaptive import Callback
 from .branch import Branch, assign, mean_potentials
+from .depletion import warn_if_overlimiting
 from .equilibrium import Equilibrium
 from .motion import Motion, mean_velocity
 from .solver import AnalysisSolver, Context, Memory, Row, error_columns
@@ -33,6 +37,17 @@ def _growth_on_moving(start: Formulation) -> float:
     return 1 + (added + velocity) / len(start.fields)
 
 
+def _warn_of_endless_electrodes(start: Formulation, field: Sequence[float]) -> None:
+    applied = AppliedField(start.cell, start.grid, start.scalars, start.parameters, 2)
+    for axis in filter(field.__getitem__, applied.crossed):
+        warnings.warn(
+            f"an electrode crosses the periodic seam along {'xyz'[axis]}, so it cannot be an "
+            "equipotential in the applied field. Electrodes are taken for walls with a given ζ",
+            CaseWarning,
+            stacklevel=1,
+        )
+
+
 class DynamicSolver(AnalysisSolver):
     """Starts from an equilibrium, on a mesh refined for the equilibria at the potentials it meets.
 
@@ -41,6 +56,7 @@ class DynamicSolver(AnalysisSolver):
     """
 
     is_memoryless = False
+    _is_overlimiting = False
 
     def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
         self.context, self.case, self.analysis = context, context.case, context.case.request
@@ -67,14 +83,22 @@ class DynamicSolver(AnalysisSolver):
             raise InputError(
                 "output.forces", "cannot go with a flow that has inertia or meets a gel"
             )
+        if any(field := getattr(analysis, "field", ())) and not isinstance(
+            case.cell.geometry, Shape
+        ):
+            _warn_of_endless_electrodes(formulation, field)
         # It refuses a current in the wrong unit.
-        controls(formulation.surfaces, formulation.scales)
+        controls(formulation.surfaces, formulation.scales, case.cell.currents)
 
     @staticmethod
     def formulate(case: Case, grid: Grid, degree: int, memory: Memory) -> Formulation:
         if not memory or memory.get("is_preparing"):
             return Reduced(case.cell, grid, degree)
-        return Dynamic(case.cell, grid, degree, getattr(case.analysis, "inertia", False))
+        inertia, field = (
+            getattr(case.analysis, "inertia", False),
+            getattr(case.analysis, "field", ()),
+        )
+        return Dynamic(case.cell, grid, degree, inertia, any(field))
 
     @property
     def is_ready(self) -> bool:
@@ -120,7 +144,8 @@ class DynamicSolver(AnalysisSolver):
 
     def _visit(self, equilibrium: Equilibrium, setting: Setting, after_step: Callback) -> None:
         driven = self.analysis.driven(self.case.cell)
-        electrode = driven if driven in self.case.cell.electrodes else None
+        cell = self.case.cell
+        electrode = driven if driven in cell.electrodes and driven not in cell.floating else None
         errors = equilibrium.reach(self.resting(setting), electrode, after_step)
         self.mesh_error = float(np.fmax(self.mesh_error, errors.get("charge", math.nan)))
         if not self.is_prepared_for(setting):
@@ -140,7 +165,7 @@ class DynamicSolver(AnalysisSolver):
         fields = {**start.nodal_values(), "mu": dynamic.carried(mean_potentials(start))}
         position, given = self.current.path.position, self.case.cell.currents
         multipliers = [0.0] * (len(dynamic.multipliers) - len(given))
-        multipliers += [position.get(f"{name}.potential", 0.0) for name in given]
+        multipliers += [self.current.system.at.get(f"{name}.potential", 0.0) for name in given]
         assign(dynamic, fields, multipliers, position)
         self._install(dynamic, {"worst_miss": equilibrium.worst_miss})
         self.motion.obstacle = self.motion.obstacle or equilibrium.obstacle
@@ -177,21 +202,32 @@ class DynamicSolver(AnalysisSolver):
         driven = self.analysis.driven(self.case.cell)
         motion.move(self.scales.parameters(setting), after_step)
         errors = motion.adapt(lambda: motion.estimate(driven), after_step)
+        self._warn_if_overlimiting()
         terminals, scales = Terminals(self.current), self.scales
         row = self.mean_velocity() | terminals.columns(setting)
         if driven and self.case.cell.conducts(driven):
             G = terminals.conductance(driven) / terminals.areas[driven]
-            row["conductance_S_m2"] = G * scales.current_density / scales.potential
+            row["conductance_S_m2"] = G = G * scales.current_density / scales.potential
+            if (grid := self.current.formulation.grid).area_power == 2:
+                row["conductance_S"] = G * terminals.areas[driven] * grid.full_angle * grid.unit**2
             row |= error_columns(errors, ["conductance"])
         elif driven:
             row["capacitance_F_m2"] = self.current.capacitance(driven) * scales.capacitance
             row |= error_columns(errors, ["capacitance"])
         return row, errors
 
+    def _warn_if_overlimiting(self) -> None:
+        formulation = self.current.formulation
+        assert isinstance(formulation, Dynamic)
+        self._is_overlimiting = self._is_overlimiting or warn_if_overlimiting(formulation)
+
     def mean_velocity(self) -> Row:
         if self.current.formulation.grid.dimension == 1:
             return {}
         velocity = (mean_velocity(self.current) * self.scales.velocity).tolist()
+        if self.current.formulation.grid.radial_power:
+            # Radial velocities cancel round the axis.
+            velocity[0] = 0.0
         return {f"mean_velocity_{axis}_m_s": v for axis, v in zip("xyz", velocity, strict=False)}
 
     def finish(self) -> None:

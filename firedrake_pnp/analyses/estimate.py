@@ -24,7 +24,7 @@ from ..internals import Assembly, own_cells
 from ..solvers.continuation import StepFailed
 from ..solvers.newton import Effort
 from .adaptive import Estimate
-from .branch import Branch, mean_potentials
+from .branch import Branch, equilibrium_multipliers
 from .enrichment import Enrichment
 
 # After so many plain Newton steps, the richer solve turns to a line search and to continuation.
@@ -46,7 +46,7 @@ def _floors(rich: Branch, driven: str | None = None) -> tuple[np.ndarray, float]
         if name not in cell.electrodes:
             return max(largest, 1e-4)
         # A lone electrode in a closed cell has no capacitance at all.
-        if name == driven and (cell.has_bulk or len(cell.electrodes) > 1):
+        if name == driven and (cell.has_bulk or len(cell.electrodes) - len(cell.floating) > 1):
             return voltage * abs(rich.capacitance(name))
         return voltage / (1 / rich.typical_capacitance + 1 / rich.series_capacitance(name))
 
@@ -62,6 +62,10 @@ def surface_errors(primal: Branch, rich: Branch, driven: str | None) -> tuple[np
         if (key := charge_column(name)) in ours:
             size = max(abs(theirs[key]), voltage * rich.typical_capacitance)
             misses[index] = max(misses[index], scales[index] * abs(ours[key] - theirs[key]) / size)
+        if name in rich.cell.floating:
+            # Its charge is given, so the error shows in its potential.
+            own, other = (each.system.at[f"{name}.potential"] for each in (primal, rich))
+            misses[index] = scales[index] * abs(own - other) / max(abs(other), voltage)
     miss, scale = 0.0, 1.0
     if driven:
         miss = abs(primal.capacitance(driven) - rich.capacitance(driven))
@@ -105,8 +109,8 @@ class Estimator:
         for name, part in layout.slices.items():
             guess[part] = self._embedded(primal.system.x, name)
         if layout.multipliers:
-            mu = mean_potentials(primal.formulation)
-            guess[layout.tail] = np.append(mu, 0.0)[: len(guess[layout.tail])]
+            multipliers = equilibrium_multipliers(primal.formulation, rich.formulation)
+            guess[layout.tail] = multipliers[: len(guess[layout.tail])]
         position, state, is_solved = rich.path.position, rich.system.x, False
         with suppress(StepFailed):
             is_solved = self._enrichment.solve(primal.path.position, guess, self._enough, QUICK)

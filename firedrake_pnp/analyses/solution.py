@@ -61,6 +61,10 @@ class Solution:
 
     def _read(self, found: CellPoints, which: np.ndarray | slice = slice(None)) -> Columns:
         functions = self._formulation.fields | self._formulation.derived()
+        if field := self._formulation.field:
+            # A continuous function could not jump at a periodic seam.
+            degree = np.max(self.mesh.coordinates.ufl_element().degree())
+            functions["applied"] = field.potential(fd.FunctionSpace(self.mesh, "DG", int(degree)))
         values = {name: found.values(f)[which] for name, f in functions.items()}
         if self._formulation.cell.solids:
             return self._columns(values, self._is_dry(found)[which])
@@ -98,6 +102,8 @@ class Solution:
         formulation = self._formulation
         values = formulation.nodal_values()
         values |= {name: f.dat.data_ro for name, f in formulation.derived().items()}
+        if formulation.field:
+            values["applied"] = formulation.field.potential(formulation.scalars).dat.data_ro
         if "velocity" in formulation.fields:
             space = fd.VectorFunctionSpace(self.mesh, "CG", formulation.degree)
             values["velocity"] = (
@@ -110,7 +116,8 @@ class Solution:
         y, n, p = formulation.composition({**values, "phi": values["phi"] * ~is_dry})
         n, p = n * ~is_dry, p * ~is_dry
         columns = {
-            "potential_V": values["phi"] * formulation.scales.potential,
+            "potential_V": (values["phi"] + values.get("applied", 0))
+            * formulation.scales.potential,
             "pressure_Pa": p * electrolyte.thermal_pressure / float(formulation.psi),
         }
         for index, name in enumerate(electrolyte.species):

@@ -53,13 +53,29 @@ class Analysis(Described):
                 f"cannot go with [{self.section}]: how fast a bath supplies ions depends on the "
                 "way to it. Give the cell a reservoir",
             )
+        self._check_currents(cell)
         if self.moves(cell):
             check_transport(cell, numerics)
         elif numerics and numerics.formulation == "primitive" and not self.is_plain(cell):
             raise InputError(
                 "numerics.formulation",
-                "'primitive' takes no regions, reactions, bath, or absent or bound ions, and only "
-                "a constant permittivity and one bulk at 0 V; use 'full'",
+                "'primitive' takes no regions, reactions, bath, floating electrode, or absent or "
+                "bound ions, and only a constant permittivity and one bulk at 0 V; use 'full'",
+            )
+
+    def _check_currents(self, cell: Cell) -> None:
+        for name in () if self.follows_time else cell.floating:
+            if cell.currents[name].given:
+                raise InputError(
+                    f"boundary.{name}.current",
+                    "would charge this electrode for ever, since it has no reactions. Make it 0, "
+                    "which lets the electrode float, or use a [transient]",
+                )
+        if cell.lacks_held_reservoir and self.is_steady():
+            raise InputError(
+                f"boundary.{cell.reservoirs[-1]}.current",
+                "a current is given on every reservoir, and then nothing fixes the potential of "
+                "a steady state. Give one reservoir a potential, or use a [transient]",
             )
 
     def applied(self, cell: Cell) -> Cell:

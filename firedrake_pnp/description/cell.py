@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, suggestion
 from . import checks
 from .boundaries import Boundary, Effect
-from .electrolyte import Electrolyte
+from .electrolyte import ONE_WAY_ONSET, Electrolyte
 from .exchange import Exchange
 from .geometry import Geometry, Shape
 from .keys import Choice, Described, Flag, Number, Reading, within
@@ -98,17 +98,15 @@ class Cell(Described):
 
     def _check_levels(self) -> None:
         """Something must fix the potential, and the amount of each ion."""
-        if self.is_open and all(each.current is not None for each in self.openings.values()):
+        if (
+            self.currents
+            and len(self.currents) == len(self.electrodes) + len(self.reservoirs)
+            and not self.bath
+        ):
             raise InputError(
-                f"boundary.{self.reservoirs[-1]}.current",
+                f"boundary.{list(self.currents)[-1]}.current",
                 "a current is given on every terminal, and then nothing fixes the potential. "
-                "Give one reservoir a potential",
-            )
-        if self.electrodes and not self.is_open and self.electrodes.keys() <= self.currents.keys():
-            raise InputError(
-                f"boundary.{list(self.electrodes)[-1]}.current",
-                "a current is given on every terminal, and then nothing fixes the potential. "
-                "Give one electrode a potential",
+                f"Give one {'reservoir' if self.is_open else 'electrode'} a potential",
             )
         if self.electrolyte.reactions and not self.is_open and self.conserve == "fractions":
             raise InputError("cell.conserve", "reactions conserve 'amounts', not 'fractions'")
@@ -198,6 +196,14 @@ class Cell(Described):
         """Of the surfaces that ions pass through."""
         return {k: e for k, own in self.effects.items() for e in own if isinstance(e, Exchange)}
 
+    @cached_property
+    def onsets(self) -> list[str]:
+        """The parameters that switch on whatever an equilibrium leaves out."""
+        own = [each.onset.variable for each in self.exchanges.values()]
+        return (
+            own if self.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_ONSET.variable]
+        )
+
     @property
     def holds_ions(self) -> bool:
         """Whether some surface does."""
@@ -224,6 +230,16 @@ class Cell(Described):
         """Those that are given."""
         known = self.parameters
         return {k: known[f"{k}.current"] for k in self.boundaries if f"{k}.current" in known}
+
+    @cached_property
+    def floating(self) -> list[str]:
+        """The blocking electrodes at a given current. At rest they have no net charge."""
+        return [name for name in self.currents if name not in self.terminals]
+
+    @property
+    def lacks_held_reservoir(self) -> bool:
+        """Whether there are reservoirs, and all are at a given current."""
+        return self.is_open and all(name in self.currents for name in self.reservoirs)
 
     @cached_property
     def varying(self) -> list[Parameter]:
@@ -299,6 +315,7 @@ class Cell(Described):
         is_bulk = all(each == Reservoir() for each in self.openings.values())
         is_simple = self.electrolyte.bulk.all() and not self.electrolyte.reactions
         is_simple &= self.electrolyte.is_linear and not self.holds_ions and not self.bath
+        is_simple &= not self.floating
         return bool(is_bulk and is_simple and not self.solids and not self.gels)
 
     @property
@@ -309,7 +326,7 @@ class Cell(Described):
             np.array_equal(r.electrolyte(bulk).bulk > 0, bulk.bulk > 0)
             for r in self.openings.values()
         )
-        return self.reservoirs_agree and not self.exchanges and all(alike)
+        return self.reservoirs_agree and not self.onsets and all(alike)
 
     @property
     def reservoirs_agree(self) -> bool:

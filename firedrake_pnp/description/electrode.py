@@ -46,7 +46,8 @@ class Electrode(Boundary):
 
     `stern_capacitance` is in F/m², and `potential_of_zero_charge` in V. It blocks all ions, but
     for its `reactions` and its given `fluxes`, in mol/m²/s into the electrolyte by the ions' names.
-    With reactions it can take a `current` in place of a potential, as a `Reservoir` does.
+    It can take a `current` in place of a potential, as a `Reservoir` does. With no reactions, that
+    charges it in a transient. In other analyses it must be zero, and the metal floats uncharged.
     Its `sites` lie between the Stern layer and the electrolyte.
     """
 
@@ -59,15 +60,15 @@ class Electrode(Boundary):
     current: Annotated[float | Callable[[float], float] | None, CURRENT] = None
     current_unit: Annotated[str | None, SoleUnit("current")] = None
     sites: Annotated[Sequence[Sites], SITES] = ()
-    selector, hints = "potential", ("reactions",)
+    selector, hints = "potential", ("reactions", "current")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.settle(self, fluxes=self.fluxes or None)
         if self.current is not None and self.potential != 0:
             raise InputError("current", "cannot go with potential; give one of them")
-        if self.current is not None and not self.reactions:
-            raise InputError("current", "needs reactions, to carry it")
+        if self.current is not None and self.fluxes and not self.reactions:
+            raise InputError("current", "cannot go with given fluxes, unless there are reactions")
 
     def driven_by(self, key: str, unit: str | None) -> "Electrode":
         is_driven = self.current is not None and unit in (None, self.current_unit)
@@ -81,11 +82,11 @@ class Electrode(Boundary):
 
     def effects(self, name: str) -> list[Effect]:
         effects = [self._charging(name), *[Binding(name, self.sites)] * bool(self.sites)]
-        if not self.reactions and not self.fluxes:
-            return effects
         given = self.current
         current = None if given is None else current_parameter(name, given, self.current_unit)
-        return [*effects, Exchange(name, self.reactions, self.fluxes, current)]
+        if self.reactions or self.fluxes:
+            return [*effects, Exchange(name, self.reactions, self.fluxes, current)]
+        return [*effects, Effect(current)] if current else effects
 
     def _charging(self, name: str) -> Effect:
         potential = Parameter(

@@ -44,7 +44,8 @@ class Scales:
 
     @cached_property
     def diffusivity(self) -> float:
-        return max(ion.diffusivity or 0.0 for ion in self.cell.electrolyte.ions)
+        """The largest. An equilibrium may have none, and then any unit will do."""
+        return max([0.0, *(ion.diffusivity or 0.0 for ion in self.cell.electrolyte.ions)]) or 1.0
 
     @cached_property
     def time(self) -> float:

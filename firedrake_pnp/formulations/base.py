@@ -18,8 +18,10 @@ from ..description.mixture import Mixture
 from ..description.scales import Scales
 from ..internals import Space, largest_at_nodes
 from ..meshing.grid import WET, Grid
+from .applied_field import AppliedField
 from .binding import Bound, rise_fields
 from .conservation import equilibrium_rows
+from .controls import controls
 from .law import FormMaths, constants
 from .regions import Regions
 from .reservoirs import Reservoirs
@@ -39,6 +41,8 @@ class Formulation:
     is_uniform = True
     # Whether a solution reports a velocity, if only one of zero.
     has_velocity = False
+    # Whether the analysis applies a uniform field.
+    has_field = False
 
     def __init__(self, cell: Cell, grid: Grid, degree: int) -> None:
         self.cell, self.grid, self.degree = cell, grid, degree
@@ -60,7 +64,11 @@ class Formulation:
 
         quadrature = self.quadrature_degree()
         self.w, self.dx = grid.weight, grid.dx(quadrature)
-        self.surfaces = Surfaces(cell, grid, self.scalars, quadrature)
+        self.field = None
+        if self.has_field:
+            self.field = AppliedField(cell, grid, self.scalars, self.parameters, quadrature)
+        self.field_at_electrodes = self.field.at_electrodes if self.field else 0
+        self.surfaces = Surfaces(cell, grid, self.scalars, quadrature, self.field)
         self.regions = Regions(cell, grid, self.parameters, quadrature)
         self.bound = Bound(self)
         self.idle = self.regions.idle_nodes(degree)
@@ -93,7 +101,15 @@ class Formulation:
         return Mixture.of(self.cell.electrolyte)
 
     def count_multipliers(self) -> int:
+        return self.count_conditions() + len(self.controlled)
+
+    def count_conditions(self) -> int:
         return 0 if self.cell.is_open else self.mixture.size + self.cell.is_floating
+
+    @property
+    def controlled(self) -> list[str]:
+        """The boundaries whose potentials are unknown, and are the last multipliers."""
+        return self.cell.floating
 
     def _levels(self, at: Values) -> np.ndarray:
         mixture = self.mixture
@@ -137,17 +153,24 @@ class Formulation:
         idle = [Fixed(k, self.entries(k, self.idle)) for k in ("g", "mu") if k in self.fields]
         return [
             *self.surfaces.fixed.values(),
+            *self.surfaces.tilts(),
             *self.bound.fixed(),
             *(idle if self.cell.solids else []),
         ]
 
     def gauges(self) -> dict[str, Fixed | Meter]:
         fixed = self.surfaces.fixed
-        return {f"{name}.charge": fixed[name] for name in self.cell.surfaces if name in fixed}
+        names = [name for name in self.cell.surfaces if name in fixed or name in self.cell.floating]
+        nothing = Meter("phi", np.zeros(0, int), lambda phi, at: phi)
+        blocked = {f"{name}.current": nothing for name in self.cell.floating}
+        return {f"{name}.charge": self.surfaces.gauge(name) for name in names} | blocked
 
     def lifted(self) -> list[str]:
         fixed = self.surfaces.fixed
-        return [v for k in self.cell.surfaces if k in fixed and (v := fixed[k].parameter)]
+        held = [
+            name for name in self.cell.surfaces if name in fixed and name not in self.controlled
+        ]
+        return [parameter for name in held if (parameter := fixed[name].parameter)]
 
     def surface_fields(self) -> set[str]:
         """Return the names of the fields that have a meaning on some surfaces alone."""
@@ -156,7 +179,11 @@ class Formulation:
     def hints(self) -> dict[str, Any]:
         """The arguments of `WeakForm` that help the solvers."""
         own = {"g": self._change_of_g} if "g" in self.fields else {}
-        return {"slaved": own | self.bound.slaved()}
+        return {
+            "slaved": own | self.bound.slaved(),
+            "controls": controls(self.surfaces, self.scales, self.controlled),
+            "explicit": [self.cell.drives[name].variable for name in self.cell.floating],
+        }
 
     def _change_of_g(self, change: Expr) -> Expr:
         """For one of φ."""
@@ -194,7 +221,9 @@ class Formulation:
         D = permittivity(self.local, self.material.carriers) * grad(self.phi)
         bulk = gauss(displacement=D, charge=rho, coupling=self.coupling, v=v) * self.w * self.dx
         bulk += self.regions.gauss(self.phi, self.coupling, v)
-        return bulk - self.surfaces.integral(lambda e: e.charge(self.parameters, self.phi) * v)
+        bulk += self.field.gauss(v) if self.field else 0
+        whole = self.phi + self.field_at_electrodes
+        return bulk - self.surfaces.integral(lambda e: e.charge(self.parameters, whole) * v)
 
     def volume_filling(self, v: Expr) -> ufl.Form:
         """ln Σ y_α = 0, which fixes g."""
@@ -247,6 +276,7 @@ class Formulation:
 
     def weak_form(self) -> WeakForm:
         equations = self.equations()
+        nonlinear = {p.variable for p in self.cell.parameters.values() if p.bends or not p.drives}
         return WeakForm(
             self.state,
             self.fields,
@@ -256,7 +286,7 @@ class Formulation:
             self.dx,
             self.parameters,
             self.fixed(),
-            {p.variable for p in self.cell.parameters.values() if p.bends or not p.drives},
+            nonlinear.union(self.field.names if self.field else ()),
             self.lifted(),
             self.gauges(),
             surface_conditions=self.surface_conditions,

@@ -16,12 +16,14 @@ class Condensed(Reduced):
         return Full(self.cell, self.grid, self.degree)
 
     def count_unknowns(self) -> int:
-        multipliers = super(Reduced, self).count_multipliers()
+        multipliers = super(Reduced, self).count_conditions() + len(self.controlled)
         return (len(self.fields) + self.mixture.size) * self.scalars.dim() + multipliers
 
     def whole(self) -> Full:
-        """Its multipliers are sources, which stay zero."""
+        """The multipliers of its conditions are sources, which stay zero."""
         for name, field in self.fields.items():
             self.block.fields[name].dat.data_wo[...] = field.dat.data_ro
         self.block.fields["mu"].dat.data_wo[...] = self.potentials_at({})
+        for index in range(-len(self.controlled), 0):
+            self.block.multipliers[index].assign(self.multipliers[index])
         return self.block

@@ -1,5 +1,8 @@
 """The boundaries whose current is given, and whose potential is an unknown."""
 
+from collections.abc import Iterable
+
+from ..description.cell import Cell
 from ..description.current import POWERS, UNITS
 from ..description.scales import Scales
 from ..errors import InputError
@@ -7,10 +10,10 @@ from .surfaces import Surfaces
 from .weak_form import Control
 
 
-def controls(surfaces: Surfaces, scales: Scales) -> list[Control]:
+def controls(surfaces: Surfaces, scales: Scales, names: Iterable[str]) -> list[Control]:
     """A given current is that of the ions and of the changing field together."""
     found, cell, grid = [], surfaces.cell, surfaces.grid
-    for name in cell.currents:
+    for name in names:
         unit = getattr(cell.boundaries[name], "current_unit", None)
         power = POWERS[UNITS[unit]] if unit else grid.area_power
         if power not in (0, grid.area_power):
@@ -28,6 +31,14 @@ def controls(surfaces: Surfaces, scales: Scales) -> list[Control]:
                 target=f"{name}.current",
                 target_factor=1 / grid.full_angle if power else surfaces.areas[name],
                 release=cell.exchanges[name].release.variable if name in cell.exchanges else "",
+                at_rest=_at_rest(cell, name),
             )
         )
     return found
+
+
+def _at_rest(cell: Cell, name: str) -> str:
+    """A transient starts with no charge on a floating metal, and with the bulk at 0 V."""
+    if name in cell.floating:
+        return "store"
+    return "parameter" if name in cell.reservoirs and cell.lacks_held_reservoir else ""

@@ -62,9 +62,11 @@ NEUTRAL = 300.0
 class Dynamic(Full):
     is_uniform, has_velocity = False, True
 
-    def __init__(self, cell: Cell, grid: Grid, degree: int, inertia: bool = False) -> None:
+    def __init__(
+        self, cell: Cell, grid: Grid, degree: int, inertia: bool = False, has_field: bool = False
+    ) -> None:
         check_flow(cell, grid.dimension)
-        self.has_flow = cell.has_flow(grid.dimension)
+        self.has_flow, self.has_field = cell.has_flow(grid.dimension), has_field
         super().__init__(cell, grid, degree)
         self.inertia = inertia and self.has_flow
         self.velocity = self.fields.get("velocity", ufl.zero(grid.dimension))
@@ -73,10 +75,10 @@ class Dynamic(Full):
             self.fields["mu"].dat.data_wo[...] = self.carried(np.zeros(self.mixture.size))
 
     def on(self, grid: Grid, degree: int) -> Self:
-        return type(self)(self.cell, grid, degree, self.inertia)
+        return type(self)(self.cell, grid, degree, self.inertia, self.has_field)
 
     def with_cell(self, cell: Cell) -> Self:
-        return type(self)(cell, self.grid, self.degree, self.inertia)
+        return type(self)(cell, self.grid, self.degree, self.inertia, self.has_field)
 
     def make_mixture(self) -> Mixture:
         typical = typical_concentrations(self.cell) / self.cell.electrolyte.solvent_concentration
@@ -86,9 +88,9 @@ class Dynamic(Full):
         """The values of the field `mu` in an equilibrium that has these μ_α."""
         return self.mixture.carried(mu, self.mixture.bulk_fractions / self.mixture.shares)
 
-    def count_multipliers(self) -> int:
-        """The potential of a boundary at a given current is one more."""
-        return super().count_multipliers() + len(self.cell.currents)
+    @property
+    def controlled(self) -> list[str]:
+        return list(self.cell.currents)
 
     def quadrature_degree(self) -> int:
         return 2 * self.degree + 2
@@ -119,12 +121,12 @@ class Dynamic(Full):
         return [self.fields["mu"][k] if own else 1 for k, own in enumerate(self.mixture.linear)]
 
     def hints(self) -> dict[str, Any]:
-        reacting = filter(self.cell.conducts, self.cell.exchanges)
+        explicit = [*filter(self.cell.conducts, self.cell.exchanges), *self.cell.floating]
         return {
             "is_strongly_coupled": True,
             "gauge": None if self.cell.is_open else "mu",
-            "controls": controls(self.surfaces, self.scales),
-            "explicit": [self.cell.drives[name].variable for name in reacting],
+            "controls": controls(self.surfaces, self.scales, self.controlled),
+            "explicit": [self.cell.drives[name].variable for name in explicit],
             "transport": Transport("velocity", "mu", self.pressure_mass),
             "mend": self.exchanges.neutralise if self.exchanges.splittings else None,
             "storage": self.storage(),
@@ -319,9 +321,11 @@ class Dynamic(Full):
         )
         net = sum((areas[k] * own for k, own in exchanges.given.items()), 0 * gross)
         net *= abs(net) > 1e-9 * gross
-        at_surfaces = np.vstack([*exchanges.changes.values(), net / (abs(net).max() or 1)])
+        network = self.cell.electrolyte.network
+        switched = [*exchanges.changes.values(), network.changes[~network.is_reversible]]
+        switched.append(net / (abs(net).max() or 1))
         return nested_sums(
-            self.cell.electrolyte.network.changes, at_surfaces, self.mixture.shares[:-1]
+            network.reversible.changes, np.vstack(switched), self.mixture.shares[:-1]
         )
 
     @property
@@ -339,7 +343,7 @@ class Dynamic(Full):
     @cached_property
     def _keeps(self) -> list[Expr]:
         """Whether each of the `_sums` is kept. If not, its multiplier is zero instead."""
-        onsets = [self.parameters[each.onset.variable] for each in self.cell.exchanges.values()]
+        onsets = [self.parameters[name] for name in self.cell.onsets]
         keeps = ufl.conditional(self.parameters["rate"] > fd.Constant(self._unaided_above), 0, 1)
         if not self._has_reactions:
             return [keeps] * (self.mixture.size - 1)
@@ -446,6 +450,7 @@ class Dynamic(Full):
         density += tension(self.local, n) * self.strength
         if self.inertia:
             density += self.mass_density * inner(self.velocity, self.velocity) / 2
-        stored = self.surfaces.integral(lambda e: field_unit * e.energy(self.parameters, self.phi))
+        whole = self.phi + self.field_at_electrodes
+        stored = self.surfaces.integral(lambda e: field_unit * e.energy(self.parameters, whole))
         stored += self.regions.field_energy(self.phi, field_unit) + self.bound.free_energy(mu)
         return density * self.w * self.dx + stored

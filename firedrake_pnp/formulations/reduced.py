@@ -11,8 +11,8 @@ from .weak_form import Expr
 class Reduced(Formulation):
     """The constants are the bulk's, or in a closed cell the multipliers."""
 
-    def count_multipliers(self) -> int:
-        return 0 if self.cell.bath else super().count_multipliers()
+    def count_conditions(self) -> int:
+        return 0 if self.cell.bath else super().count_conditions()
 
     def potentials(self) -> list[Expr]:
         size = self.mixture.size

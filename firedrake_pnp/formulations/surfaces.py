@@ -15,6 +15,7 @@ from ..description.cell import Cell
 from ..errors import InputError
 from ..internals import Space, own_nodes
 from ..meshing.grid import WET, Grid
+from .applied_field import AppliedField
 from .weak_form import Expr, Fixed, Meter
 
 
@@ -25,8 +26,10 @@ def _is_zero(part: Expr) -> bool:
 class Surfaces:
     """`integrals[name] @ φ` is the integral of φ over a boundary, summed over the ranks."""
 
-    def __init__(self, cell: Cell, grid: Grid, space: Space, degree: int) -> None:
-        self.cell, self.grid, self.space = cell, grid, space
+    def __init__(
+        self, cell: Cell, grid: Grid, space: Space, degree: int, field: AppliedField | None = None
+    ) -> None:
+        self.cell, self.grid, self.space, self._field = cell, grid, space, field
         self._comm = grid.comm
         self.degree, v = degree, fd.TestFunction(space)
         self.integrals = {
@@ -84,7 +87,7 @@ class Surfaces:
         nodes = self._support[name]
         values = phi[nodes]
         if self.cell.boundaries[name].is_conductor:
-            values = total_charge(self.cell.effects[name], at, values)
+            values = self._charges(name, at, values)
         total = (self.integrals[name][nodes] * values).sum()
         if self._comm.size > 1:
             total = sum(self._comm.allgather(total))
@@ -108,9 +111,19 @@ class Surfaces:
         """Of a conductor's total charge."""
         if name in self.fixed:
             return self.fixed[name]
-        nodes, effects = self._support[name], self.cell.effects[name]
+        nodes = self._support[name]
         integrals = self.integrals[name][nodes]
-        return Meter("phi", nodes, lambda phi, at: integrals * total_charge(effects, at, phi))
+        return Meter("phi", nodes, lambda phi, at: integrals * self._charges(name, at, phi))
+
+    def _charges(self, name: str, at: Values, phi: np.ndarray) -> np.ndarray:
+        """Return a conductor's charge per area at its nodes, given φ there."""
+        applied = self._field.at_nodes(self._support[name], at) if self._field else 0
+        return total_charge(self.cell.effects[name], at, phi + applied)
+
+    def tilts(self) -> list[Fixed]:
+        """Return what an applied field adds to the Dirichlet values of the electrodes."""
+        held = [each for name, each in self.fixed.items() if name in self.cell.electrodes]
+        return [tilt for each in held for tilt in self._field.tilts(each)] if self._field else []
 
     @cached_property
     def fixed(self) -> dict[str, Fixed]:

@@ -55,7 +55,8 @@ class Control:
 
     The gauge `flux`, and the rate of change of the gauge `store` times `store_factor`, add up to
     the parameter `target` times `target_factor`. If there is a parameter `release`, then in a
-    steady state in which that is below 1, the unknown just keeps its parameter's value.
+    steady state in which that is below 1, the unknown just keeps its parameter's value. If
+    nothing can carry a steady flux, `at_rest` says which is zero instead: "store" or "parameter".
     """
 
     parameter: str
@@ -65,6 +66,7 @@ class Control:
     target: str
     target_factor: float
     release: str = ""
+    at_rest: str = ""
 
 
 @dataclass(frozen=True, eq=False)

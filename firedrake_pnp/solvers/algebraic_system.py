@@ -133,19 +133,28 @@ class AlgebraicSystem:
         return dx + self.boundary_change(self.controlled(dx)) if self.unknowns else dx
 
     def _is_pinned(self, control: Control) -> bool:
-        return self.values.get(control.release, 1) < 1 and not self.values["rate"]
+        is_held = self.values.get(control.release, 1) < 1 or control.at_rest == "parameter"
+        return is_held and not self.values["rate"]
+
+    def _is_empty(self, control: Control) -> bool:
+        """Say whether the control keeps its store at zero, and ignores its target."""
+        return control.at_rest == "store" and not self.values["rate"]
+
+    def _miss(self, control: Control, steady: np.ndarray) -> float:
+        """Return a control's row of F, given the other rows."""
+        gauges = self.weak_form.gauges
+        if self._is_pinned(control):
+            return self.unknowns[control.parameter] - self.values.get(control.parameter, 0.0)
+        if self._is_empty(control):
+            return self.reading(gauges[control.store], steady)
+        target = self.values[control.target] * control.target_factor
+        return self.reading(gauges[control.flux], steady) - target
 
     def _assembled(self) -> Terms:
         """Assemble F and S. The controls' rows are sums of other rows."""
         terms, gauges = self._rows(), self.weak_form.gauges
         if controls := self.weak_form.controls:
-            misses = [
-                self.unknowns[each.parameter] - self.values[each.parameter]
-                if self._is_pinned(each)
-                else self.reading(gauges[each.flux], terms.steady)
-                - self.values[each.target] * each.target_factor
-                for each in controls
-            ]
+            misses = [self._miss(each, terms.steady) for each in controls]
             charges = [
                 self.gauge(each.flux, terms.stored)
                 + each.store_factor * self.reading(gauges[each.store], terms.steady)
@@ -254,6 +263,8 @@ class AlgebraicSystem:
             row = np.zeros(self.layout.size)
             self.add_to_controls(row, [float(name == control.parameter) for name in self.unknowns])
             return row
+        if self._is_empty(control):
+            return self._gauge_rows[control.store]
         weight = self.values["rate"] * control.store_factor
         return self._gauge_rows[control.flux] + weight * self._gauge_rows[control.store]
 
@@ -277,7 +288,7 @@ class AlgebraicSystem:
         fluxes = [
             moves[each.parameter]
             if self._is_pinned(each)
-            else self.change_of(each.flux, dx, steady)
+            else self.change_of(each.store if self._is_empty(each) else each.flux, dx, steady)
             for each in controls
         ]
         charges = [
@@ -304,7 +315,7 @@ class AlgebraicSystem:
         targets = [
             -direction.get(each.parameter, 0.0)
             if self._is_pinned(each)
-            else -direction.get(each.target, 0.0) * each.target_factor
+            else -direction.get(each.target, 0.0) * each.target_factor * (not self._is_empty(each))
             for each in weak_form.controls
         ]
         self.add_to_controls(change, targets)
