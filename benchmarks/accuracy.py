@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path += [str(Path(__file__).resolve().parents[1] / name) for name in ("tests", "studies")]
+sys.path += [
+    str(Path(__file__).resolve().parents[1] / name) for name in ("tests/helpers", "studies")
+]
 
 import test_accuracy as accuracy  # noqa: E402
 import test_closed_cell as closed  # noqa: E402

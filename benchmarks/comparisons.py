@@ -12,7 +12,7 @@ import firedrake_pnp as pnp
 from firedrake_pnp.parallel import world
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path += [str(ROOT / "tests"), str(ROOT / "studies")]
+sys.path += [str(ROOT / "tests" / "helpers"), str(ROOT / "studies")]
 devices, reactors = import_module("devices"), import_module("reactors")
 reference = import_module("support").reference
 

@@ -22,7 +22,7 @@ EXAMPLE = Path(__file__).resolve().parents[1] / "tests" / "data" / "point_ions.t
 # Each rank leaves its process id, because mpiexec's death alone does not kill it at once.
 LAUNCHER = (
     "import os, pathlib, sys; pathlib.Path(sys.argv[1], f'{os.getpid()}.pid').touch();"
-    "from firedrake_pnp.front.command import main; main(sys.argv[2:])"
+    "from firedrake_pnp.cli.command import main; main(sys.argv[2:])"
 )
 
 

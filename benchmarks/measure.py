@@ -137,7 +137,7 @@ def whole_call(work: str, repeats: int = 9) -> Figures:
 
 def newton_step(work: str, cells: int | None) -> Figures:
     """On uniform cells, or with none after refinement."""
-    from firedrake_pnp.analyses.simulation import Simulation
+    from firedrake_pnp.runs.simulation import Simulation
 
     cell, numerics = getattr(workloads, work)()
 

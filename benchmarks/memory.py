@@ -38,8 +38,8 @@ def cell(dimension: int) -> pnp.Cell:
 
 def sweep(dimension: int, note: Callable[[], None]) -> pnp.Result:
     """With checkpoints. It starts at the highest potential, which needs the largest mesh."""
-    from firedrake_pnp.analyses.simulation import Simulation
     from firedrake_pnp.parallel import world
+    from firedrake_pnp.runs.simulation import Simulation
 
     solve_point = Simulation.solve_point
 

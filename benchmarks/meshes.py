@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path += [str(Path(__file__).resolve().parents[1] / name) for name in ("tests", "studies")]
+sys.path += [
+    str(Path(__file__).resolve().parents[1] / name) for name in ("tests/helpers", "studies")
+]
 
 from known_answers import trial  # noqa: E402
 from support import disc_cell, drawn, salt  # noqa: E402

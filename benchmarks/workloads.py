@@ -7,7 +7,9 @@ import numpy as np
 
 import firedrake_pnp as pnp
 
-sys.path += [str(Path(__file__).resolve().parents[1] / name) for name in ("tests", "studies")]
+sys.path += [
+    str(Path(__file__).resolve().parents[1] / name) for name in ("tests/helpers", "studies")
+]
 import devices  # noqa: E402
 from harness import geometries, paper_cell  # noqa: E402
 from harness import salt as salt  # noqa: E402

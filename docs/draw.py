@@ -8,7 +8,7 @@ from pathlib import Path
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
-FIGURES, EXAMPLES = ROOT / "docs" / "figures", ROOT / "firedrake_pnp" / "front" / "examples"
+FIGURES, EXAMPLES = ROOT / "docs" / "figures", ROOT / "examples"
 WIDEST = 1500
 
 

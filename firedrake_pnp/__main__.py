@@ -1,3 +1,3 @@
-from .front.command import main
+from .cli.command import main
 
 main()

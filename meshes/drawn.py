@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firedrake_pnp.meshing.elements import complete_element, gmsh_elements
+from firedrake_pnp.meshing.arrays.elements import complete_element, gmsh_elements
 
 SIDES = ["left", "right", "bottom", "top", "front", "back"]
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import firedrake_pnp as pnp
-from firedrake_pnp.analyses import figures
+from firedrake_pnp.plotting import figures
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "meshes"))
 geometries = import_module("geometries")
@@ -136,7 +136,7 @@ class Study:
 
     @contextmanager
     def figure(self, panels: int) -> Iterator[Any]:
-        from firedrake_pnp.analyses.style import styled
+        from firedrake_pnp.plotting.style import styled
 
         with styled():
             figure, frames = figures.panels(panels)
@@ -161,8 +161,8 @@ class Study:
 
     def maps(self, result: pnp.Result, normal: Sequence[float] = (), **labels: str) -> None:
         """Against x and y, on the mesh. In 3D, on the plane through the origin with this normal."""
-        from firedrake_pnp.analyses.maps import colouring, draw_field
-        from firedrake_pnp.analyses.sections import Section
+        from firedrake_pnp.plotting.maps import colouring, draw_field
+        from firedrake_pnp.plotting.sections import Section
 
         section = Section.of(result.solution._formulation.grid, 4, np.array(normal), 0.0)
         fields = dimensionless(result.cell, section.columns(result.solution))

@@ -30,7 +30,9 @@ for name, value in {
     os.environ.setdefault(name, value)
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path[:0] = [str(ROOT), str(ROOT / "studies")]
+sys.path[:0] = map(
+    str, [ROOT, ROOT / "studies", *{path.parent for path in ROOT.glob("tests/*/*.py")}]
+)
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
 

@@ -10,16 +10,26 @@ import pytest
 from support import ROOT, example, finish, half_cell, salt, start
 
 import firedrake_pnp as pnp
-from firedrake_pnp.description.analysis import Analysis
-from firedrake_pnp.description.boundaries import Boundary, Effect
-from firedrake_pnp.description.keys import Described, Number, Positive, keys_of, required_keys
-from firedrake_pnp.description.parameters import Parameter
-from firedrake_pnp.description.records import from_record, to_record
+from firedrake_pnp.description.analyses.analysis import Analysis
+from firedrake_pnp.description.boundaries.boundary import Boundary, Effect
+from firedrake_pnp.description.schema.keys import (
+    Described,
+    Number,
+    Positive,
+    keys_of,
+    required_keys,
+)
+from firedrake_pnp.description.schema.parameters import Parameter
+from firedrake_pnp.description.schema.records import from_record, to_record
 
 PACKAGE = ROOT / "firedrake_pnp"
 SOURCES = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
 LAYERS = [
-    "front",
+    "cli",
+    "fitting",
+    "runs",
+    "files",
+    "plotting",
     "analyses",
     "solvers",
     "formulations",

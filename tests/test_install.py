@@ -11,9 +11,9 @@ from importlib import metadata
 import pytest
 from support import ROOT, command, finish, start
 
-from firedrake_pnp.front import doctor
-from firedrake_pnp.front.release import TESTED_FIREDRAKE
-from firedrake_pnp.meshing.netgen_format import LEAST_NETGEN
+from firedrake_pnp.cli import doctor
+from firedrake_pnp.meshing.readers.netgen import LEAST_NETGEN
+from firedrake_pnp.runs.release import TESTED_FIREDRAKE
 
 
 @pytest.mark.parametrize("decoy", ["folder", "package", "folder on PYTHONPATH"])

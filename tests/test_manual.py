@@ -10,7 +10,7 @@ import pytest
 from support import EXAMPLES, ROOT
 
 import firedrake_pnp as pnp
-from firedrake_pnp.description.keys import keys_of
+from firedrake_pnp.description.schema.keys import keys_of
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md")}
 

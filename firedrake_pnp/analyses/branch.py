@@ -6,23 +6,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..description.parameters import Setting
+from ..description.schema.parameters import Setting
 from ..formulations.base import Formulation
 from ..formulations.binding import charge_column
 from ..formulations.full import Full
 from ..formulations.primitive import Primitive
 from ..formulations.reduced import Reduced
 from ..formulations.weak_form import value_of
-from ..solvers.algebraic_system import AlgebraicSystem
-from ..solvers.assembly import Integrals
-from ..solvers.continuation import Continuation, Position
-from ..solvers.newton import Effort, Newton
+from ..solvers.assembly.algebraic_system import AlgebraicSystem
+from ..solvers.assembly.jacobian import Integrals
+from ..solvers.nonlinear.continuation import Continuation, Position
+from ..solvers.nonlinear.newton import Effort, Newton
 
 T = TypeVar("T")
 FORMULATIONS = {"full": Full, "reduced": Reduced, "primitive": Primitive}
 
 
-class Gauged:
+class Evaluator:
     """A formulation that can be read at any state, and has no solver.
 
     Each surface has one quantity that is given and one that responds: an electrode's mean charge,
@@ -42,7 +42,7 @@ class Gauged:
         return x[self.system.layout.slices["phi"]]
 
 
-class Branch(Gauged):
+class Branch(Evaluator):
     """Starts at the formulation's present state and parameters, which must be a solution."""
 
     def __init__(
@@ -67,7 +67,7 @@ class Branch(Gauged):
 
     def change(self, name: str, dx: np.ndarray, direction: Position) -> float:
         if name in self.surfaces.fixed:
-            return self.system.gauge_change(f"{name}.charge", dx) / self.surfaces.areas[name]
+            return self.system.functional_change(f"{name}.charge", dx) / self.surfaces.areas[name]
         # A step along the imaginary axis gives the derivative with no cancellation.
         direction = {**direction, **self.system.controlled(dx)}
         at = {k: value + 1e-30j * direction.get(k, 0.0) for k, value in self.system.at.items()}

@@ -1,28 +1,28 @@
 """The solver of each analysis, and the model of each quantity that can be fitted."""
 
-from ..description.analysis import Analysis
+from ..description.analyses.analysis import Analysis
+from ..description.analyses.impedance import Impedance
+from ..description.analyses.sweep import Sweep
+from ..description.analyses.transient import Transient
+from ..description.analyses.voltammetry import Voltammetry
 from ..description.case import Case
-from ..description.impedance import Impedance
-from ..description.sweep import Sweep
-from ..description.transient import Transient
-from ..description.voltammetry import Voltammetry
-from .dynamics import DynamicSolver
-from .impedance import ImpedanceSolver, SpectrumModel
-from .models import CapacitanceModel, ChargeModel, CurrentModel, Model
-from .solver import AnalysisSolver
-from .sweep import SteadySweepSolver, SweepSolver
-from .transient import TransientSolver
-from .transients.tangents import VoltammogramModel
-from .voltammetry import VoltammetrySolver
+from ..fitting.models import CapacitanceModel, ChargeModel, CurrentModel, Model
+from ..fitting.voltammogram import VoltammogramModel
+from ..plotting.curves import SteadySweepSolver, SweepSolver
+from .driver import Driver
+from .impedance import ImpedanceDriver, SpectrumModel
+from .steady_state import SteadyStateDriver
+from .transients.driver import TransientDriver
+from .transients.voltammetry import VoltammetryDriver
 
 # For a cell in equilibrium, and for one in which things move.
-AT_REST: dict[type[Analysis], type[AnalysisSolver]] = {Analysis: AnalysisSolver, Sweep: SweepSolver}
-MOVING: dict[type[Analysis], type[AnalysisSolver]] = {
-    Analysis: DynamicSolver,
+AT_REST: dict[type[Analysis], type[Driver]] = {Analysis: Driver, Sweep: SweepSolver}
+MOVING: dict[type[Analysis], type[Driver]] = {
+    Analysis: SteadyStateDriver,
     Sweep: SteadySweepSolver,
-    Transient: TransientSolver,
-    Voltammetry: VoltammetrySolver,
-    Impedance: ImpedanceSolver,
+    Transient: TransientDriver,
+    Voltammetry: VoltammetryDriver,
+    Impedance: ImpedanceDriver,
 }
 MODELS: dict[str, type[Model]] = {
     "charge": ChargeModel,
@@ -33,6 +33,6 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
-def solver_of(case: Case) -> type[AnalysisSolver]:
-    solvers = MOVING if case.request.moves(case.cell) else AT_REST
+def driver_of(case: Case) -> type[Driver]:
+    solvers = MOVING if case.request.has_transport(case.cell) else AT_REST
     return next(solvers[kind] for kind in type(case.request).__mro__ if kind in solvers)

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..description.scarcity import bulks
+from ..description.slotboom import bulks
 from ..errors import CaseWarning
 from ..formulations.base import Formulation
 from ..formulations.dynamic import Dynamic
@@ -20,14 +20,14 @@ def _outer_activities(formulation: Dynamic, nodes: np.ndarray) -> np.ndarray:
     mixture = formulation.mixture
     mu = formulation.fields["mu"].dat.data_ro.reshape(-1, mixture.size)[nodes]
     logs = mu - np.outer(mu @ mixture.level_weights, mixture.charges)
-    return np.where(mixture.linear, mu, np.exp(np.minimum(logs, 100)))[:, :-1]
+    return np.where(mixture.is_slotboom, mu, np.exp(np.minimum(logs, 100)))[:, :-1]
 
 
 def exhaustion(formulation: Formulation) -> str:
     """Return a sentence that names an ion which an electrode has used up, or else none."""
     if not isinstance(formulation, Dynamic) or not formulation.cell.currents:
         return ""
-    cell, comm, exchanges = formulation.cell, formulation.grid.comm, formulation.exchanges
+    cell, comm, exchanges = formulation.cell, formulation.grid.comm, formulation.surface_fluxes
     for name, nodes in exchanges.nodes.items():
         own = _outer_activities(formulation, nodes).min(axis=0, initial=np.inf)
         is_gone = np.min(comm.allgather(own), axis=0) < EXHAUSTED

@@ -4,20 +4,20 @@ import math
 import warnings
 from collections.abc import Sequence
 
-from ..description.geometry import Shape
+from ..description.geometry.shapes import Shape
 from ..description.numerics import Numerics
-from ..description.parameters import Setting
+from ..description.schema.parameters import Setting
 from ..errors import CaseWarning, ConvergenceError, ResolutionError
 from ..formulations.base import Formulation
 from ..formulations.binding import charge_column
 from ..formulations.condensed import Condensed
 from ..formulations.primitive import Primitive
-from ..meshing.grading import Forecast
-from ..solvers.continuation import Stalled, StepFailed
-from ..solvers.newton import Effort
-from .adaptive import Adaptive, Callback, Estimate
+from ..meshing.layers.forecast import LayerForecast
+from ..solvers.nonlinear.continuation import Stalled, StepFailed
+from ..solvers.nonlinear.newton import Effort
 from .branch import Branch
-from .estimate import Estimator
+from .estimates.adaptive import Adaptive, Callback, Estimate
+from .estimates.equilibrium import Estimator
 from .whole_block import WholeBlock
 
 
@@ -27,7 +27,7 @@ class Equilibrium(Adaptive):
         formulation: Formulation,
         numerics: Numerics,
         effort: Effort,
-        forecast: Forecast | None,
+        forecast: LayerForecast | None,
         bodies: Sequence[str] = (),
     ) -> None:
         super().__init__(formulation, numerics, effort, bodies)

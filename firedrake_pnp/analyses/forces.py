@@ -15,7 +15,7 @@ from ufl import grad, inner
 
 from ..formulations.stress import force, pressure
 from ..internals import Assembly, own_nodes
-from ..solvers.assembly import Integrals, global_rows
+from ..solvers.assembly.jacobian import Integrals, global_rows
 from ..solvers.garbage import free_petsc_objects
 from .branch import Branch
 

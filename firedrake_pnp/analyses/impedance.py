@@ -5,23 +5,24 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..description.analysis import Columns
+from ..description.analyses.analysis import Columns
+from ..description.analyses.impedance import COLUMNS, Impedance
 from ..description.case import Case
 from ..description.cell import Cell
-from ..description.impedance import COLUMNS, Impedance
+from ..fitting.models import SteadyModel
+from ..fitting.sensitivity import Neighbour, state_tangent
 from ..formulations.dynamic import Dynamic
-from ..solvers.continuation import Position
+from ..plotting.figures import panels, unit_for
+from ..plotting.style import Figure
 from ..solvers.harmonic import Response, corrected, harmonic_response
-from ..solvers.newton import Effort
-from .adaptive import SAFETY, Callback, Estimate
+from ..solvers.nonlinear.continuation import Position
+from ..solvers.nonlinear.newton import Effort
 from .branch import Branch, assign
-from .dynamics import DynamicSolver
-from .figures import Figure, panels, unit_for
-from .models import SteadyModel
-from .sensitivity import Neighbour, state_tangent
-from .solver import Memory, Row
+from .driver import Memory, Row
+from .estimates.adaptive import SAFETY, Callback, Estimate
+from .estimates.transport import DIFFUSION, FIELD
+from .steady_state import SteadyStateDriver
 from .terminals import Terminals
-from .twin import DIFFUSION, FIELD
 
 # In 1D, a response is corrected until its impedance changes by less than this, or so many times.
 SETTLED, MOST_CORRECTIONS = 1e-5, 3
@@ -67,7 +68,7 @@ def _impedance(branch: Branch, name: str, found: Response) -> complex:
     return (voltage if branch.is_controlled(name) else 1) * area / current
 
 
-class ImpedanceSolver(DynamicSolver):
+class ImpedanceDriver(SteadyStateDriver):
     analysis: Impedance
 
     def _install(self, formulation: Dynamic, memory: Memory) -> None:
@@ -154,8 +155,8 @@ class SpectrumModel(SteadyModel):
         for pair in pairs:
             dx, ends = state_tangent(self.branch, pair), []
             for each in pair:
-                assert isinstance(each.gauged, Branch)
+                assert isinstance(each.evaluator, Branch)
                 each.place(self.branch.system.x + each.offset * dx, {})
-                ends.append(self.observe(each.gauged, index))
+                ends.append(self.observe(each.evaluator, index))
             found.append((ends[0] - ends[1]) / (pair[0].offset - pair[1].offset))
         return found

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 
 from ..description.case import Probes
-from ..description.electrolyte import MOLAR
+from ..description.electrolyte.electrolyte import MOLAR
 from ..errors import InputError
 from ..formulations.base import Formulation
 from ..meshing.grid import WET

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..description.parameters import Setting
+from ..description.schema.parameters import Setting
 from ..formulations.dynamic import Dynamic
-from ..solvers.continuation import Position
+from ..solvers.nonlinear.continuation import Position
 from .branch import Branch
 
 # By the power of the metre in an area, the units of a total current and of a total flow.
 TOTALS = {1: ("A_m", "m2_s"), 2: ("A", "m3_s")}
 
 
-class Passage(NamedTuple):
+class Throughput(NamedTuple):
     """Through a terminal: the ions' current, their fluxes, and the flow of volume.
 
     In a transient, the `total` current includes that of the changing field.
@@ -46,8 +46,8 @@ class Terminals:
         return system.free_residual() + system.tangent_residual(dx, {})
 
     def _flux(self, name: str, weights: np.ndarray) -> float:
-        gauge = self.formulation.flux_gauge(name, weights)
-        if name in self.branch.cell.exchanges:
+        gauge = self.formulation.flux_functional(name, weights)
+        if name in self.branch.cell.surface_fluxes:
             return self.system.reading(gauge)
         if self._is_corrected:
             residual = self.branch.once("reactions", self._reactions)
@@ -85,11 +85,11 @@ class Terminals:
         """
         system, gauge, rise = self.system, f"{name}.current", self.potential_change(name, dx)
         if not self._is_corrected:
-            return system.gauge_change(gauge, dx), rise
+            return system.functional_change(gauge, dx), rise
         residual = system.tangent_residual(dx, direction)
         more = self.branch.newton.correction(residual)
         rise += system.controlled(more).get(f"{name}.potential", 0.0)
-        return system.change_of(gauge, dx, residual) + system.gauge_change(gauge, more), rise
+        return system.change_of(gauge, dx, residual) + system.functional_change(gauge, more), rise
 
     def conductance(self, name: str) -> float:
         """dI/dV, with what is given on the other boundaries held."""
@@ -112,38 +112,38 @@ class Terminals:
 
     def columns(self, setting: Setting) -> dict[str, float]:
         reservoirs = self.branch.cell.reservoirs
-        passages = {
-            k: Passage(self.current(k), self.fluxes(k), self.flow(k) if k in reservoirs else 0.0)
+        throughputs = {
+            k: Throughput(self.current(k), self.fluxes(k), self.flow(k) if k in reservoirs else 0.0)
             for k in self.names
         }
-        return terminal_columns(self.branch, setting, passages)
+        return terminal_columns(self.branch, setting, throughputs)
 
 
 def terminal_columns(
-    branch: Branch, setting: Setting, passages: Mapping[str, Passage]
+    branch: Branch, setting: Setting, throughputs: Mapping[str, Throughput]
 ) -> dict[str, float]:
     """Return the terminals' columns of results.csv."""
     formulation, system, row = branch.formulation, branch.system, dict[str, float]()
     scales, grid, ions = formulation.scales, formulation.grid, formulation.cell.electrolyte.ions
     in_si, units = grid.full_angle * grid.unit**grid.area_power, TOTALS.get(grid.area_power)
-    for name, passage in passages.items():
+    for name, throughput in throughputs.items():
         area, is_reservoir = branch.surfaces.areas[name], name in formulation.cell.reservoirs
-        current, per_area = passage.ionic, scales.current_density / area
+        current, per_area = throughput.ionic, scales.current_density / area
         if is_reservoir:
             found = system.at.get(f"{name}.potential", 0.0) * scales.potential
             row[f"{name}_potential_V"] = setting.get(f"{name}.potential", found)
-        if passage.total is not None:
-            row[f"{name}_faradaic_current_A_m2"], current = current * per_area, passage.total
+        if throughput.total is not None:
+            row[f"{name}_faradaic_current_A_m2"], current = current * per_area, throughput.total
         for control in system.weak_form.controls:
             if control.flux == f"{name}.current":
                 current = system.values[control.target] * control.target_factor
         row[f"{name}_current_A_m2"] = current * per_area
-        for ion, flux in zip(ions, (passage.fluxes / area).tolist(), strict=True):
+        for ion, flux in zip(ions, (throughput.fluxes / area).tolist(), strict=True):
             row[f"{name}_{ion.name}_flux_mol_m2_s"] = flux * scales.flux
             if grid.area_power == 2:
                 row[f"{name}_{ion.name}_flux_mol_s"] = flux * scales.flux * area * in_si
         if units:
             row[f"{name}_current_{units[0]}"] = current * scales.current_density * in_si
         if units and is_reservoir:
-            row[f"{name}_flow_{units[1]}"] = passage.flow * scales.velocity * in_si
+            row[f"{name}_flow_{units[1]}"] = throughput.flow * scales.velocity * in_si
     return row

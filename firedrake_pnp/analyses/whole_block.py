@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import ConvergenceError
-from ..solvers.algebraic_system import AlgebraicSystem
+from ..solvers.assembly.algebraic_system import AlgebraicSystem
 from .branch import Branch
 
 # Newton's own tolerance, relative to an entry or to kT/e.

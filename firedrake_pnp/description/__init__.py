@@ -3,5 +3,7 @@
 Importing a kind of boundary or of analysis makes it known to case files and checkpoints.
 """
 
-from . import electrode, charged_wall, reservoir, sweep, transient, voltammetry, impedance, flow  # noqa: F401, I001
+# isort: off
+from .boundaries import electrode, charged_wall, reservoir  # noqa: F401
+from .analyses import sweep, transient, voltammetry, impedance, flow  # noqa: F401
 from . import case  # noqa: F401

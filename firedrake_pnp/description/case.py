@@ -8,15 +8,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..errors import InputError
-from . import checks
-from .analysis import Analysis, BoundaryName
+from .analyses.analysis import Analysis, BoundaryName
+from .analyses.fit import Fit
+from .boundaries.charged_wall import ChargedWall
 from .cell import Cell
-from .charged_wall import ChargedWall
-from .fit import Fit
-from .geometry import FiredrakeMesh, Shape
-from .keys import Choice, ListOf, Number, keys_of
+from .geometry.shapes import FiredrakeMesh, Shape
 from .numerics import Numerics
-from .records import differences, from_record, to_record
+from .schema import checks
+from .schema.keys import Choice, ListOf, Number, keys_of
+from .schema.records import differences, from_record, to_record
 
 Probes = Sequence[float | Sequence[float] | np.ndarray] | np.ndarray
 POINT = ListOf(Number("length"), 3, coordinates=True)

@@ -8,16 +8,16 @@ from typing import Annotated
 import numpy as np
 
 from ..errors import InputError, suggestion
-from . import checks
-from .boundaries import Boundary, Effect
-from .electrolyte import ONE_WAY_ONSET, Electrolyte
-from .exchange import Exchange
-from .geometry import Geometry, Shape
-from .keys import Choice, Described, Flag, Number, Reading, within
-from .parameters import Parameter, Setting
+from .boundaries.boundary import Boundary, Effect
+from .boundaries.reservoir import Reservoir
+from .boundaries.surface_flux import SurfaceFlux
+from .electrolyte.electrolyte import ONE_WAY_ONSET, Electrolyte
+from .geometry.region import MAX_REGIONS, Region, Stretch, stretches
+from .geometry.shapes import Geometry, Shape
 from .placement import check_regions
-from .region import MAX_REGIONS, Region, Stretch, stretches
-from .reservoir import Reservoir
+from .schema import checks
+from .schema.keys import Choice, Described, Flag, Number, Reading, within
+from .schema.parameters import Parameter, Setting
 
 APPLIED_FIELD = [
     Parameter(
@@ -192,14 +192,14 @@ class Cell(Described):
         return {name: boundary.effects(name) for name, boundary in self.boundaries.items()}
 
     @cached_property
-    def exchanges(self) -> dict[str, Exchange]:
+    def surface_fluxes(self) -> dict[str, SurfaceFlux]:
         """Of the surfaces that ions pass through."""
-        return {k: e for k, own in self.effects.items() for e in own if isinstance(e, Exchange)}
+        return {k: e for k, own in self.effects.items() for e in own if isinstance(e, SurfaceFlux)}
 
     @cached_property
     def onsets(self) -> list[str]:
         """The parameters that switch on whatever an equilibrium leaves out."""
-        own = [each.onset.variable for each in self.exchanges.values()]
+        own = [each.onset.variable for each in self.surface_fluxes.values()]
         return (
             own if self.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_ONSET.variable]
         )
@@ -217,12 +217,12 @@ class Cell(Described):
     @cached_property
     def terminals(self) -> list[str]:
         """All boundaries that ions pass through."""
-        return [*self.reservoirs, *self.exchanges]
+        return [*self.reservoirs, *self.surface_fluxes]
 
     def conducts(self, name: str) -> bool:
         """Whether a boundary's potential can drive a lasting current through it."""
         return name in self.openings or bool(
-            name in self.exchanges and self.exchanges[name].reactions
+            name in self.surface_fluxes and self.surface_fluxes[name].reactions
         )
 
     @cached_property
@@ -253,7 +253,7 @@ class Cell(Described):
     @cached_property
     def _rest_potentials(self) -> dict[str, float]:
         """Where each electrode at a given current starts from."""
-        reacting = {k: each for k, each in self.exchanges.items() if each.reactions}
+        reacting = {k: each for k, each in self.surface_fluxes.items() if each.reactions}
         own = {k: each.rest_potential(self.electrolyte) for k, each in reacting.items()}
         held = [] if self.is_open else [k for k in reacting if k not in self.currents]
         bulk = self.drives[held[0]].at(0.0) - own[held[0]] if held else 0.0

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..errors import InputError, suggestion
+from .boundaries.current import UNITS
 from .cell import Cell
-from .current import UNITS
-from .electrolyte import CONCENTRATION, DEBYE, Electrolyte, Ion
-from .keys import Described, Key, Number, Positive, Whole, keys_of
-from .units import molar_kind
+from .electrolyte.electrolyte import CONCENTRATION, DEBYE, Electrolyte, Ion
+from .schema.keys import Described, Key, Number, Positive, Whole, keys_of
+from .schema.units import molar_kind
 
 Path = tuple[str | int, ...]
 ALL_IONS: Path = ("concentration",)

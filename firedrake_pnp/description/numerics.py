@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any
 
 from ..errors import InputError
-from . import checks
-from .geometry import Annulus, Geometry, Hemispherical, MeshFile
-from .keys import ByName, Choice, Described, Flag, Key, Positive, Reading, Whole
+from .geometry.shapes import Annulus, Geometry, Hemispherical, MeshFile
+from .schema import checks
+from .schema.keys import ByName, Choice, Described, Flag, Key, Positive, Reading, Whole
 
 OptionValue = str | int | float | None
 MOST_CUBIC_CELLS = 10_000

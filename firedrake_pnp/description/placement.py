@@ -4,7 +4,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from .geometry import Shape
+from .geometry.shapes import Shape
 
 if TYPE_CHECKING:
     from .cell import Cell

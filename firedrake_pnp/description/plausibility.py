@@ -8,12 +8,12 @@ import numpy as np
 from scipy import constants
 
 from ..errors import CaseWarning
+from .boundaries.electrode_reaction import REVERSIBLE
 from .cell import Cell
-from .electrode_reaction import REVERSIBLE
-from .electrolyte import MOLAR, Electrolyte
+from .electrolyte.electrolyte import MOLAR, Electrolyte
 from .numeric_keys import numeric_keys
-from .parameters import Setting
-from .units import KINDS
+from .schema.parameters import Setting
+from .schema.units import KINDS
 
 # In mol/m³, the solvents that are real. Others belong to a dimensionless study.
 REAL_SOLVENTS = 500.0, 2e5
@@ -41,7 +41,7 @@ def warn_of_doubts(cell: Cell, settings: Sequence[Setting], has_currents: bool) 
         return
     doubts = [*_slips_of_units(cell), *_bare_electrodes(cell, settings)]
     # With reactions, the current is theirs, and the salt is only there to support it.
-    if has_currents and not cell.exchanges:
+    if has_currents and not cell.surface_fluxes:
         highest = max(settings, key=lambda setting: setting.get("concentration", 0.0))
         bulk = cell.electrolyte.in_setting(highest)
         bulks = [bulk, *(each.electrolyte(bulk) for each in cell.openings.values())]
@@ -61,7 +61,7 @@ def _slips_of_units(cell: Cell) -> Iterator[str]:
 
 
 def _bare_electrodes(cell: Cell, settings: Sequence[Setting]) -> Iterator[str]:
-    for name, exchange in cell.exchanges.items():
+    for name, exchange in cell.surface_fluxes.items():
         is_frumkin = any(
             each.kinetics == "frumkin" and each.rate_constant != REVERSIBLE
             for each in exchange.reactions

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .cell import Cell
-from .electrolyte import FARADAY, Electrolyte
-from .parameters import Setting
+from .electrolyte.electrolyte import FARADAY, Electrolyte
+from .schema.parameters import Setting
 
 
 def compliance(electrolyte: Electrolyte) -> float:

@@ -13,11 +13,11 @@ import numpy as np
 import ufl
 from ufl import grad, inner
 
-from ..description.boundaries import Values
+from ..description.boundaries.boundary import Values
 from ..description.cell import APPLIED_FIELD, Cell
 from ..internals import Space, largest_at_nodes
 from ..meshing.grid import Grid
-from .weak_form import Expr, Fixed
+from .weak_form import Dirichlet, Expr
 
 
 class AppliedField:
@@ -77,11 +77,11 @@ class AppliedField:
         rise = inner(self.vector, self._x - fd.Constant(self.origin))
         return fd.Function(space).interpolate(-rise)
 
-    def tilts(self, held: Fixed) -> list[Fixed]:
+    def tilts(self, held: Dirichlet) -> list[Dirichlet]:
         """Return what each component of the field adds to an electrode's Dirichlet values."""
         offsets = self._offsets[held.entries].T
         return [
-            Fixed("phi", held.entries, name, held.shares * offset)
+            Dirichlet("phi", held.entries, name, held.shares * offset)
             for name, offset in zip(self.names, offsets, strict=True)
         ]
 

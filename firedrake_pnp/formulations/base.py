@@ -9,12 +9,12 @@ import numpy as np
 import ufl
 from ufl import grad, inner
 
-from ..description.boundaries import Values
+from ..description.boundaries.boundary import Values
 from ..description.cell import Cell
-from ..description.law.arrays import Composition, composition
-from ..description.law.mixing import Material, material, permittivity, state
-from ..description.law.term import weighted
-from ..description.mixture import Mixture
+from ..description.electrolyte.law.arrays import Composition, composition
+from ..description.electrolyte.law.mixing import Material, material, permittivity, state
+from ..description.electrolyte.law.term import weighted
+from ..description.electrolyte.mixture import Mixture
 from ..description.scales import Scales
 from ..internals import Space, largest_at_nodes
 from ..meshing.grid import WET, Grid
@@ -27,7 +27,7 @@ from .regions import Regions
 from .reservoirs import Reservoirs
 from .surfaces import Surfaces
 from .terms import gauss
-from .weak_form import Equation, Expr, Fixed, Meter, WeakForm, value_of
+from .weak_form import Dirichlet, Equation, Expr, NodalSum, WeakForm, value_of
 
 
 class Formulation:
@@ -149,8 +149,8 @@ class Formulation:
     def equations(self) -> dict[str, Equation]:
         return {"phi": self.poisson, "g": self.volume_filling, **self.bound.equations()}
 
-    def fixed(self) -> list[Fixed]:
-        idle = [Fixed(k, self.entries(k, self.idle)) for k in ("g", "mu") if k in self.fields]
+    def fixed(self) -> list[Dirichlet]:
+        idle = [Dirichlet(k, self.entries(k, self.idle)) for k in ("g", "mu") if k in self.fields]
         return [
             *self.surfaces.fixed.values(),
             *self.surfaces.tilts(),
@@ -158,12 +158,12 @@ class Formulation:
             *(idle if self.cell.solids else []),
         ]
 
-    def gauges(self) -> dict[str, Fixed | Meter]:
+    def functionals(self) -> dict[str, Dirichlet | NodalSum]:
         fixed = self.surfaces.fixed
         names = [name for name in self.cell.surfaces if name in fixed or name in self.cell.floating]
-        nothing = Meter("phi", np.zeros(0, int), lambda phi, at: phi)
+        nothing = NodalSum("phi", np.zeros(0, int), lambda phi, at: phi)
         blocked = {f"{name}.current": nothing for name in self.cell.floating}
-        return {f"{name}.charge": self.surfaces.gauge(name) for name in names} | blocked
+        return {f"{name}.charge": self.surfaces.functional(name) for name in names} | blocked
 
     def lifted(self) -> list[str]:
         fixed = self.surfaces.fixed
@@ -257,7 +257,7 @@ class Formulation:
 
     @cached_property
     def typical_amounts(self) -> np.ndarray:
-        typical = np.where(self.mixture.linear, self.mixture.shares, 0)[:-1]
+        typical = np.where(self.mixture.is_slotboom, self.mixture.shares, 0)[:-1]
         return np.maximum(typical, self._levels(self.rest)[:-1])
 
     def kept_sums(self, amounts: list[Expr]) -> list[Expr]:
@@ -288,7 +288,7 @@ class Formulation:
             self.fixed(),
             nonlinear.union(self.field.names if self.field else ()),
             self.lifted(),
-            self.gauges(),
+            self.functionals(),
             surface_conditions=self.surface_conditions,
             derive=self.derive,
             surface_fields=self.surface_fields(),

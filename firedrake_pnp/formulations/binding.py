@@ -1,6 +1,6 @@
 """The ions that sites hold, in the forms.
 
-Binding is instantaneous, so the coverages follow from φ and the μ_α at the surface. Where the sites
+It is instantaneous, so the coverages follow from φ and the μ_α at the surface. Where the sites
 lie behind a capacitance, the rise of the potential across it is a field, held everywhere else.
 """
 
@@ -13,18 +13,18 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
+from ..description.boundaries.adsorption import Adsorption, Coverages
 from ..description.cell import Cell
-from ..description.law.term import weighted
-from ..description.sites import Binding, Coverages
+from ..description.electrolyte.law.term import weighted
 from ..internals import own_nodes
-from .weak_form import Equation, Expr, Fixed
+from .weak_form import Dirichlet, Equation, Expr
 
 if TYPE_CHECKING:
     from .base import Formulation
 
 
-def _bindings(cell: Cell) -> dict[str, Binding]:
-    return {k: e for k, own in cell.effects.items() for e in own if isinstance(e, Binding)}
+def _bindings(cell: Cell) -> dict[str, Adsorption]:
+    return {k: e for k, own in cell.effects.items() for e in own if isinstance(e, Adsorption)}
 
 
 def rise_fields(cell: Cell) -> dict[str, str]:
@@ -55,7 +55,7 @@ class Bound:
     def held(self) -> dict[str, Held]:
         return {name: self._held(name, binding) for name, binding in self.bindings.items()}
 
-    def _held(self, name: str, binding: Binding) -> Held:
+    def _held(self, name: str, binding: Adsorption) -> Held:
         at, mixture = self.formulation, self.formulation.mixture
         electrolyte, z, maths = mixture.electrolyte, at.local.charges[:-1], at.local.maths
         phi = at.phi + (at.fields[self.rises[name]] if name in self.rises else 0)
@@ -98,10 +98,10 @@ class Bound:
 
         return {field: partial(follow, name) for name, field in self.rises.items()}
 
-    def fixed(self) -> list[Fixed]:
+    def fixed(self) -> list[Dirichlet]:
         every = np.arange(own_nodes(self.formulation.scalars))
         return [
-            Fixed(field, np.setdiff1d(every, self._nodes[k])) for k, field in self.rises.items()
+            Dirichlet(field, np.setdiff1d(every, self._nodes[k])) for k, field in self.rises.items()
         ]
 
     def free_energy(self, mu: Sequence[Expr]) -> ufl.Form:

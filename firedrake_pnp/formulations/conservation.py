@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..description.chemistry import echelon, invariants
-from ..description.electrolyte import Electrolyte
-from ..description.mixture import Mixture
+from ..description.electrolyte.chemistry import echelon, invariants
+from ..description.electrolyte.electrolyte import Electrolyte
+from ..description.electrolyte.mixture import Mixture
 
 
 def equilibrium_rows(electrolyte: Electrolyte, mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:

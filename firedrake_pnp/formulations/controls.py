@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 
+from ..description.boundaries.current import POWERS, UNITS
 from ..description.cell import Cell
-from ..description.current import POWERS, UNITS
 from ..description.scales import Scales
 from ..errors import InputError
 from .surfaces import Surfaces
-from .weak_form import Control
+from .weak_form import FluxControl
 
 
-def controls(surfaces: Surfaces, scales: Scales, names: Iterable[str]) -> list[Control]:
+def controls(surfaces: Surfaces, scales: Scales, names: Iterable[str]) -> list[FluxControl]:
     """A given current is that of the ions and of the changing field together."""
     found, cell, grid = [], surfaces.cell, surfaces.grid
     for name in names:
@@ -23,14 +23,16 @@ def controls(surfaces: Surfaces, scales: Scales, names: Iterable[str]) -> list[C
                 f"cannot be in {unit} in this geometry; give it in {' or '.join(units)}",
             )
         found.append(
-            Control(
+            FluxControl(
                 f"{name}.potential",
                 flux=f"{name}.current",
                 store=f"{name}.charge",
                 store_factor=1 / scales.coupling,
                 target=f"{name}.current",
                 target_factor=1 / grid.full_angle if power else surfaces.areas[name],
-                release=cell.exchanges[name].release.variable if name in cell.exchanges else "",
+                release=cell.surface_fluxes[name].release.variable
+                if name in cell.surface_fluxes
+                else "",
                 at_rest=_at_rest(cell, name),
             )
         )

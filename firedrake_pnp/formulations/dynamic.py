@@ -27,12 +27,12 @@ import ufl
 from scipy.constants import R
 from ufl import grad, inner
 
+from ..description.analyses.requirements import check_flow
 from ..description.cell import APPLIED_FIELD, Cell
-from ..description.law.mixing import tension
-from ..description.law.term import weighted
-from ..description.mixture import Mixture
-from ..description.scarcity import typical_concentrations
-from ..description.transport import check_flow
+from ..description.electrolyte.law.mixing import tension
+from ..description.electrolyte.law.term import weighted
+from ..description.electrolyte.mixture import Mixture
+from ..description.slotboom import typical_concentrations
 from ..internals import Space, own_nodes
 from ..meshing.grid import Grid
 from . import terms
@@ -41,7 +41,7 @@ from .controls import controls
 from .exchanges import Exchanges, components, gate
 from .full import Full
 from .law import constants
-from .weak_form import ChargeBalance, Equation, Expr, Fixed, Meter, Transport
+from .weak_form import ChargeBalance, Dirichlet, Equation, Expr, NodalSum, Transport
 
 # A gel's permeability, in squares of the Debye length.
 SEEPAGE = 1e-8
@@ -70,8 +70,8 @@ class Dynamic(Full):
         super().__init__(cell, grid, degree)
         self.inertia = inertia and self.has_flow
         self.velocity = self.fields.get("velocity", ufl.zero(grid.dimension))
-        self.exchanges = Exchanges(self)
-        if self.mixture.linear.any():
+        self.surface_fluxes = Exchanges(self)
+        if self.mixture.is_slotboom.any():
             self.fields["mu"].dat.data_wo[...] = self.carried(np.zeros(self.mixture.size))
 
     def on(self, grid: Grid, degree: int) -> Self:
@@ -82,7 +82,7 @@ class Dynamic(Full):
 
     def make_mixture(self) -> Mixture:
         typical = typical_concentrations(self.cell) / self.cell.electrolyte.solvent_concentration
-        return super().make_mixture().with_linear(typical)
+        return super().make_mixture().with_slotboom(typical)
 
     def carried(self, mu: np.ndarray) -> np.ndarray:
         """The values of the field `mu` in an equilibrium that has these μ_α."""
@@ -104,31 +104,33 @@ class Dynamic(Full):
         return spaces
 
     def equations(self) -> dict[str, Equation]:
-        own = {"velocity": self.momentum_balance, "rates": self.exchanges.rate_laws}
+        own = {"velocity": self.momentum_balance, "rates": self.surface_fluxes.rate_laws}
         return super().equations() | own
 
     @cached_property
     def level(self) -> Expr:
         """χ, which is Ψφ where the mixture is neutral."""
         weights, mu = constants(self.mixture.level_weights), self.fields["mu"]
-        return sum(weights[k] * mu[k] for k in np.flatnonzero(~self.mixture.linear).tolist())
+        return sum(weights[k] * mu[k] for k in np.flatnonzero(~self.mixture.is_slotboom).tolist())
 
     def potentials(self) -> list[Expr]:
-        parts = zip(super().potentials(), self.local.charges, self.mixture.linear, strict=True)
+        parts = zip(super().potentials(), self.local.charges, self.mixture.is_slotboom, strict=True)
         return [z * self.level if is_linear else mu for mu, z, is_linear in parts]
 
     def factors(self) -> list[Expr]:
-        return [self.fields["mu"][k] if own else 1 for k, own in enumerate(self.mixture.linear)]
+        return [
+            self.fields["mu"][k] if own else 1 for k, own in enumerate(self.mixture.is_slotboom)
+        ]
 
     def hints(self) -> dict[str, Any]:
-        explicit = [*filter(self.cell.conducts, self.cell.exchanges), *self.cell.floating]
+        explicit = [*filter(self.cell.conducts, self.cell.surface_fluxes), *self.cell.floating]
         return {
             "is_strongly_coupled": True,
             "gauge": None if self.cell.is_open else "mu",
             "controls": controls(self.surfaces, self.scales, self.controlled),
             "explicit": [self.cell.drives[name].variable for name in explicit],
             "transport": Transport("velocity", "mu", self.pressure_mass),
-            "mend": self.exchanges.neutralise if self.exchanges.splittings else None,
+            "mend": self.surface_fluxes.neutralise if self.surface_fluxes.splittings else None,
             "storage": self.storage(),
             "charge_balance": self._charge_balance(),
             "regular_above": 0.01 / self.extent**2,
@@ -144,8 +146,8 @@ class Dynamic(Full):
         In a layer that ion can be a trace beside the others, and needs a balance of its own.
         """
         charges = self.mixture.charges
-        carried = abs(charges) * self.mixture.shares * ~self.mixture.linear
-        thin = self.grid.nodes_of_thin_cells(self.scalars, NEUTRAL * self.exchanges.screening)
+        carried = abs(charges) * self.mixture.shares * ~self.mixture.is_slotboom
+        thin = self.grid.nodes_of_thin_cells(self.scalars, NEUTRAL * self.surface_fluxes.screening)
         nodes = np.setdiff1d(self.surfaces.interior_nodes(), np.union1d(thin, self.idle))
         return ChargeBalance(
             "mu",
@@ -163,21 +165,21 @@ class Dynamic(Full):
         return fluidity * pressure * carried * self.w * self.dx
 
     def objection(self) -> str | None:
-        return self.exchanges.objection()
+        return self.surface_fluxes.objection()
 
-    def gauges(self) -> dict[str, Fixed | Meter]:
-        gauges = super().gauges()
+    def functionals(self) -> dict[str, Dirichlet | NodalSum]:
+        functionals = super().functionals()
         for name in self.cell.terminals:
-            gauges[f"{name}.current"] = self.flux_gauge(name, self.mixture.charges)
+            functionals[f"{name}.current"] = self.flux_functional(name, self.mixture.charges)
             if self.cell.boundaries[name].is_conductor:
-                gauges[f"{name}.charge"] = self.surfaces.gauge(name)
-        return gauges
+                functionals[f"{name}.charge"] = self.surfaces.functional(name)
+        return functionals
 
-    def flux_gauge(self, name: str, weights: np.ndarray) -> Fixed | Meter:
+    def flux_functional(self, name: str, weights: np.ndarray) -> Dirichlet | NodalSum:
         """Of a weighted sum of what enters through a terminal."""
-        if name in self.cell.exchanges:
-            return self.exchanges.meter(name, weights)
-        return self.reservoirs.gauge(name, weights)
+        if name in self.cell.surface_fluxes:
+            return self.surface_fluxes.meter(name, weights)
+        return self.reservoirs.functional(name, weights)
 
     def lifted(self) -> list[str]:
         held = [*super().lifted(), *(f"{name}.potential" for name in self.cell.reservoirs)]
@@ -224,7 +226,7 @@ class Dynamic(Full):
         """Each with its factor, which leaves the capacity of the n_α."""
         z, E = self.local.charges, self.applied_field
         forces = terms.driving_forces(mu=self.potentials(), charges=z, psi=self.psi, field=E)
-        parts = zip(forces, self.factors(), self.mixture.linear, strict=True)
+        parts = zip(forces, self.factors(), self.mixture.is_slotboom, strict=True)
         return [terms.linear_force(w=w, force=f) if is_linear else f for f, w, is_linear in parts]
 
     @cached_property
@@ -258,12 +260,12 @@ class Dynamic(Full):
         Past the limiting current these are driven out of a growing layer, and their μ_α would fall
         without bound there. So a trace of each stays mobile. It has nowhere to leak to.
         """
-        cell, exchanges = self.cell, self.exchanges
-        if not cell.exchanges or len(cell.reservoirs) > 1:
+        cell, exchanges = self.cell, self.surface_fluxes
+        if not cell.surface_fluxes or len(cell.reservoirs) > 1:
             return np.zeros(0, dtype=bool)
         changes = [*exchanges.changes.values(), *exchanges.given.values()]
         reacts = np.vstack([*changes, cell.electrolyte.network.changes]).any(axis=0)
-        return ~reacts & ~self.mixture.linear[:-1] & (self.mixture.charges[:-1] != 0)
+        return ~reacts & ~self.mixture.is_slotboom[:-1] & (self.mixture.charges[:-1] != 0)
 
     @cached_property
     def fluxes(self) -> list[Expr]:
@@ -278,7 +280,9 @@ class Dynamic(Full):
             fluxes[-1] = -weighted(self.force_weights, self.forces)
         elif self.cell.gels:
             mass = 1 if self.mixture.classical else weighted(constants(self.mixture.masses), n)
-            seepage = fd.Constant(SEEPAGE * self.exchanges.screening**2 / self.scales.viscosity)
+            seepage = fd.Constant(
+                SEEPAGE * self.surface_fluxes.screening**2 / self.scales.viscosity
+            )
             force = self.regions.is_gel * weighted(self.force_weights, self.forces)
             fluxes[-1] = mass * self.velocity - seepage * force
         elif not self.mixture.classical:
@@ -296,10 +300,10 @@ class Dynamic(Full):
 
     def sources(self, q: Expr) -> ufl.Form:
         """What the reactions in the bulk and the surfaces add to the balances."""
-        exchanges, rows, form = self.exchanges, self._rows, 0
+        exchanges, rows, form = self.surface_fluxes, self._rows, 0
         if self.cell.electrolyte.reactions:
             form += inner(exchanges.production(rows), q) * self.w * self._nodal_dx()
-        for name in self.cell.exchanges:
+        for name in self.cell.surface_fluxes:
             *ions, last = exchanges.flux(name, rows)
             last *= 1 if name in self.grid.inner else 1 - self.regions.is_gel
             form += exchanges.over(name, inner(ufl.as_vector([*ions, last]), q))
@@ -314,7 +318,7 @@ class Dynamic(Full):
     @cached_property
     def _sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Those of a closed cell with reactions, as `nested_sums` gives them."""
-        exchanges, areas = self.exchanges, self.surfaces.areas
+        exchanges, areas = self.surface_fluxes, self.surfaces.areas
         gross = sum(
             (areas[k] * abs(own) for k, own in exchanges.given.items()),
             0 * self.mixture.shares[:-1],
@@ -330,12 +334,12 @@ class Dynamic(Full):
 
     @property
     def _has_reactions(self) -> bool:
-        return bool(self.cell.exchanges or self.cell.electrolyte.reactions)
+        return bool(self.cell.surface_fluxes or self.cell.electrolyte.reactions)
 
     @property
     def _unaided_above(self) -> float:
         """A short time step conserves by itself, and without rounding a whole cell's charge."""
-        screening = self.exchanges.screening
+        screening = self.surface_fluxes.screening
         if self.cell.is_open or self.extent < LONG * screening:
             return 1e300
         return max(self.extent**-2, 1 / (LEAKING * screening**2))
@@ -394,7 +398,7 @@ class Dynamic(Full):
     @cached_property
     def _permeable(self) -> list[str]:
         """The outer surfaces that mass crosses."""
-        M, exchanges = self.mixture.masses[:-1], self.exchanges
+        M, exchanges = self.mixture.masses[:-1], self.surface_fluxes
         rows = {k: np.vstack([own, exchanges.given[k]]) for k, own in exchanges.changes.items()}
         crossed = [k for k, own in rows.items() if (abs(own @ M) > 1e-12 * abs(own) @ M).any()]
         return [] if self.mixture.classical else [k for k in crossed if self.grid.markers[k] != []]
@@ -402,16 +406,16 @@ class Dynamic(Full):
     def _crossing(self, name: str, u: Expr) -> ufl.Form:
         """ρ v = -ν Σ M_α N_α, by a penalty."""
         M = self.mixture.masses
-        speed = self.exchanges.flux(name, M) / weighted(constants(M), self.material.carriers)
+        speed = self.surface_fluxes.flux(name, M) / weighted(constants(M), self.material.carriers)
         slip = self.velocity + speed * fd.FacetNormal(self.grid.mesh)
-        friction = fd.Constant(self.scales.viscosity / (SLIP * self.exchanges.screening))
+        friction = fd.Constant(self.scales.viscosity / (SLIP * self.surface_fluxes.screening))
         return friction * inner(slip, u) * self.w * self.grid.ds(name, self.surfaces.degree)
 
-    def fixed(self) -> list[Fixed]:
-        rates = [self.exchanges.fixed()] if "rates" in self.fields else []
+    def fixed(self) -> list[Dirichlet]:
+        rates = [self.surface_fluxes.fixed()] if "rates" in self.fields else []
         return [*super().fixed(), *rates, *([self._fixed_velocity()] if self.has_flow else [])]
 
-    def _fixed_velocity(self) -> Fixed:
+    def _fixed_velocity(self) -> Dirichlet:
         """No slip on walls, and no radial flow on the axis."""
         grid, space = self.grid, self.velocity.function_space()
         dimension = grid.dimension
@@ -422,7 +426,7 @@ class Dynamic(Full):
             held[abs(x.dat.data_ro.reshape(-1, dimension)[:, 0]) < AXIS * self.extent, 0] = True
         held[np.intersect1d(boundary, self._wall_nodes())] = True
         held[self.regions.still_nodes(self.degree + 1)] = True
-        return Fixed("velocity", np.flatnonzero(held))
+        return Dirichlet("velocity", np.flatnonzero(held))
 
     def _wall_nodes(self) -> np.ndarray:
         """Those whose functions reach a facet that no mass crosses, whatever markers it has."""
@@ -443,7 +447,7 @@ class Dynamic(Full):
         n, p, z = self.material.carriers, self.material.pressure, self.local.charges
         mu, psi_phi = self.potentials(), self.psi * self.phi
         origins = constants(np.where((w := self.carried(np.zeros(len(z)))) > 0, w, 1.0))
-        for k in np.flatnonzero(self.mixture.linear).tolist():
+        for k in np.flatnonzero(self.mixture.is_slotboom).tolist():
             mu[k] += ufl.ln(ufl.max_value(self.fields["mu"][k], 1e-300) / origins[k])
         density = terms.mixture_energy(n=n, mu=mu, charges=z, psi_phi=psi_phi, p=p)
         field_unit = self.psi / fd.Constant(2 * self.scales.coupling)

@@ -14,17 +14,17 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..description.boundaries import Values
-from ..description.bulk_reaction import STANDARD
+from ..description.boundaries.boundary import Values
+from ..description.boundaries.electrode_reaction import TRACE, ElectrodeReaction
 from ..description.cell import Cell
-from ..description.electrode_reaction import TRACE, ElectrodeReaction
-from ..description.electrolyte import ONE_WAY_ONSET
-from ..description.law.mixing import material, state
-from ..description.law.term import logarithms, weighted
-from ..description.mixture import Mixture
+from ..description.electrolyte.bulk_reaction import STANDARD
+from ..description.electrolyte.electrolyte import ONE_WAY_ONSET
+from ..description.electrolyte.law.mixing import material, state
+from ..description.electrolyte.law.term import logarithms, weighted
+from ..description.electrolyte.mixture import Mixture
 from . import kinetics
 from .law import constants
-from .weak_form import Expr, Fixed, Meter, value_of
+from .weak_form import Dirichlet, Expr, NodalSum, value_of
 
 if TYPE_CHECKING:
     from .dynamic import Dynamic
@@ -44,7 +44,7 @@ QUICK = 1e3
 def components(cell: Cell, mixture: Mixture) -> dict[str, range]:
     """Those of the field `rates` that belong to each surface."""
     found, start = {}, 0
-    for name, exchange in cell.exchanges.items():
+    for name, exchange in cell.surface_fluxes.items():
         outside = any(reaction.looks_outside for reaction in exchange.reactions)
         count = len(exchange.reactions) + outside * (1 + mixture.is_solvated)
         found[name], start = range(start, start + count), start + count
@@ -66,13 +66,17 @@ class Exchanges:
         electrolyte = self.cell.electrolyte
         self.screening = min(electrolyte.debye_length / self.grid.unit, formulation.extent)
         self.unit = LARGE * self.mixture.shares[:-1].sum() / self.screening
-        self.changes = {k: each.changes(electrolyte) for k, each in self.cell.exchanges.items()}
+        self.changes = {
+            k: each.changes(electrolyte) for k, each in self.cell.surface_fluxes.items()
+        }
         self.given = {
             name: each.given(electrolyte) / formulation.scales.flux
-            for name, each in self.cell.exchanges.items()
+            for name, each in self.cell.surface_fluxes.items()
         }
         self.over, v = formulation.surfaces.over_wet, fd.TestFunction(formulation.scalars)
-        self.nodes = {name: formulation.surfaces.wet_nodes(name) for name in self.cell.exchanges}
+        self.nodes = {
+            name: formulation.surfaces.wet_nodes(name) for name in self.cell.surface_fluxes
+        }
         self.integrals = {
             name: fd.assemble(self.over(name, v)).dat.data_ro[nodes]
             for name, nodes in self.nodes.items()
@@ -81,24 +85,24 @@ class Exchanges:
     def _entries(self, name: str, own: Sequence[int]) -> np.ndarray:
         return (self.width * self.nodes[name][:, None] + np.array(own, dtype=int)).ravel()
 
-    def fixed(self) -> Fixed:
+    def fixed(self) -> Dirichlet:
         free = np.concatenate([self._entries(name, own) for name, own in self.components.items()])
         every = np.arange(self.formulation.fields["rates"].dat.data_ro.size)
-        return Fixed("rates", np.setdiff1d(every, free))
+        return Dirichlet("rates", np.setdiff1d(every, free))
 
-    def meter(self, name: str, weights: np.ndarray) -> Meter:
+    def meter(self, name: str, weights: np.ndarray) -> NodalSum:
         """Of the total of a weighted sum of the ions' fluxes."""
         weights, integrals = weights[: self.mixture.size - 1], self.integrals[name]
         given, onset = integrals * (self.given[name] @ weights), f"{name}.onset"
         if not (count := len(self.changes[name])):
-            return Meter("phi", self.nodes[name], lambda x, at: 0 * x + at[onset] * given)
+            return NodalSum("phi", self.nodes[name], lambda x, at: 0 * x + at[onset] * given)
         slopes = np.outer(integrals, self.unit * self.changes[name] @ weights).ravel()
         shared = np.repeat(given / count, count)
 
         def parts(rates: np.ndarray, at: Values) -> np.ndarray:
             return slopes * rates + at[onset] * shared
 
-        return Meter("rates", self._entries(name, self.components[name][:count]), parts)
+        return NodalSum("rates", self._entries(name, self.components[name][:count]), parts)
 
     def own_fluxes(self, name: str, rates: np.ndarray, at: Values) -> np.ndarray:
         """Return this rank's part of each ion's total flux, given the flattened field `rates`."""
@@ -128,7 +132,7 @@ class Exchanges:
     @cached_property
     def _laws(self) -> Mapping[str, list[Expr]]:
         laws = {}
-        for name, exchange in self.cell.exchanges.items():
+        for name, exchange in self.cell.surface_fluxes.items():
             own = [self.formulation.fields["rates"][k] for k in self.components[name]]
             outside = own[len(exchange.reactions) :]
             pairs = zip(exchange.reactions, own, strict=False)
@@ -247,7 +251,11 @@ class Exchanges:
             network.reactions, network.changes, network.logs, strict=True
         ):
             is_split = not (reaction.reactants and reaction.products)
-            if is_split and mixture.linear[:-1][change != 0].all() and self.grid.dimension == 1:
+            if (
+                is_split
+                and mixture.is_slotboom[:-1][change != 0].all()
+                and self.grid.dimension == 1
+            ):
                 back = reaction.forward_rate * math.exp(-log * bool(reaction.products))
                 typical = unit * mixture.shares[:-1][change != 0].min()
                 speed = back * typical ** (abs(change).sum() - 1) * self.formulation.scales.time
@@ -269,7 +277,7 @@ class Exchanges:
         """A given flux goes on drawing when nothing is left."""
         w = self.formulation.fields["mu"].dat.data_ro.reshape(-1, self.mixture.size)
         for name, given in self.given.items():
-            for index in np.flatnonzero((given < 0) & self.mixture.linear[:-1]):
+            for index in np.flatnonzero((given < 0) & self.mixture.is_slotboom[:-1]):
                 least = w[self.nodes[name], index].min(initial=0.0)
                 if min(self.grid.comm.allgather(least)) < USED_UP:
                     species = self.cell.electrolyte.species[index]

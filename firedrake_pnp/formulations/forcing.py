@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import firedrake as fd
 import ufl
 
-from ..description import checks
+from ..description.schema import checks
 from .base import Formulation
 from .weak_form import Equation, Expr, WeakForm
 

@@ -16,7 +16,7 @@ from ..internals import Space
 from .base import Formulation
 from .law import constants
 from .terms import divergence, equilibrium_fluxes
-from .weak_form import Diffusion, Equation, Expr, Fixed
+from .weak_form import Diffusion, Dirichlet, Equation, Expr
 
 
 class Full(Formulation):
@@ -40,7 +40,7 @@ class Full(Formulation):
         misses = self.fields["mu"] - self.levels
         return [miss * fd.Constant(1 / self.volume) * self.w for miss in misses]
 
-    def fixed(self) -> list[Fixed]:
+    def fixed(self) -> list[Dirichlet]:
         return [*super().fixed(), *self.reservoirs.fixed.values()]
 
     @cached_property
@@ -56,7 +56,7 @@ class Full(Formulation):
 
     def exact_force_weights(self) -> Sequence[Expr]:
         material = self.material
-        if self.mixture.linear.any():
+        if self.mixture.is_slotboom.any():
             return [capacity / material.density for capacity in material.capacities]
         return material.carriers if self.mixture.classical else material.fractions
 

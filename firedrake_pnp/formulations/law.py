@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..description.law.term import logarithms, weighted
+from ..description.electrolyte.law.term import logarithms, weighted
 from .weak_form import Expr
 
 

@@ -10,9 +10,9 @@ import ufl
 from ufl import grad, inner
 
 from ..description.cell import Cell
-from ..description.law.arrays import Composition
-from ..description.law.mixing import Material
-from ..description.law.term import weighted
+from ..description.electrolyte.law.arrays import Composition
+from ..description.electrolyte.law.mixing import Material
+from ..description.electrolyte.law.term import weighted
 from ..errors import InputError
 from ..internals import Space
 from ..meshing.grid import Grid
@@ -20,7 +20,7 @@ from ..parallel import largest
 from .base import Formulation
 from .law import constants
 from .terms import Species, divergence
-from .weak_form import Equation, Expr, Fixed
+from .weak_form import Dirichlet, Equation, Expr
 
 
 def ion_fluxes(*, y: Species, charges: Species, masses: Species, psi_phi: Expr) -> list[Expr]:
@@ -65,8 +65,8 @@ class Primitive(Formulation):
     def equations(self) -> dict[str, Equation]:
         return {"phi": self.poisson, "y": self.mass_balances, "n": self.force_balance}
 
-    def fixed(self) -> list[Fixed]:
-        return [*super().fixed(), *(Fixed(name, self.on_reservoirs(name)) for name in "yn")]
+    def fixed(self) -> list[Dirichlet]:
+        return [*super().fixed(), *(Dirichlet(name, self.on_reservoirs(name)) for name in "yn")]
 
     def hints(self) -> dict[str, Any]:
         return {"is_strongly_coupled": True}

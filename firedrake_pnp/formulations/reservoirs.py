@@ -1,4 +1,4 @@
-"""The μ_α that the reservoirs hold, and the gauges of what passes through them."""
+"""The μ_α that the reservoirs hold, and the functionals of what passes through them."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from ..description.boundaries import Values
-from ..description.mixture import Mixture
-from ..description.reservoir import Reservoir
+from ..description.boundaries.boundary import Values
+from ..description.boundaries.reservoir import Reservoir
+from ..description.electrolyte.mixture import Mixture
 from ..description.scales import Scales
 from .surfaces import Surfaces
-from .weak_form import Fixed
+from .weak_form import Dirichlet
 
 
 class Reservoirs:
@@ -35,18 +35,20 @@ class Reservoirs:
         return lambda at: remembered(*(at.get(key, 0.0) for key in keys))
 
     @cached_property
-    def fixed(self) -> dict[str, Fixed]:
+    def fixed(self) -> dict[str, Dirichlet]:
         size = self.mixture.size
 
-        def held(name: str, nodes: np.ndarray, shares: np.ndarray) -> Fixed:
+        def held(name: str, nodes: np.ndarray, shares: np.ndarray) -> Dirichlet:
             entries = (size * nodes[:, None] + np.arange(size)).ravel()
             law, species = self.potentials[name], entries % size
-            return Fixed("mu", entries, None, np.repeat(shares, size), lambda at: law(at)[species])
+            return Dirichlet(
+                "mu", entries, None, np.repeat(shares, size), lambda at: law(at)[species]
+            )
 
         shared = self.surfaces.shared(self.cell.reservoirs)
         return {name: held(name, *parts) for name, parts in shared.items()}
 
-    def gauge(self, name: str, weights: np.ndarray) -> Fixed:
+    def functional(self, name: str, weights: np.ndarray) -> Dirichlet:
         """A sum of the balances' rows, which is what enters through a reservoir."""
         fixed = self.fixed[name]
         return replace(fixed, shares=fixed.shares * weights[fixed.entries % len(weights)])

@@ -13,8 +13,8 @@ import firedrake as fd
 import ufl
 from ufl import dot, grad, inner, outer
 
-from ..description.law.mixing import permittivity
-from ..description.law.term import weighted
+from ..description.electrolyte.law.mixing import permittivity
+from ..description.electrolyte.law.term import weighted
 from .base import Formulation
 from .dynamic import Dynamic
 from .weak_form import Expr

@@ -10,13 +10,13 @@ import ufl
 from scipy.spatial import KDTree
 from ufl.classes import Zero
 
-from ..description.boundaries import Effect, Values, total_charge
+from ..description.boundaries.boundary import Effect, Values, total_charge
 from ..description.cell import Cell
 from ..errors import InputError
 from ..internals import Space, own_nodes
 from ..meshing.grid import WET, Grid
 from .applied_field import AppliedField
-from .weak_form import Expr, Fixed, Meter
+from .weak_form import Dirichlet, Expr, NodalSum
 
 
 def _is_zero(part: Expr) -> bool:
@@ -107,32 +107,32 @@ class Surfaces:
         )
         return float(min(KDTree(own).query(points)[0].min() for points in rest))
 
-    def gauge(self, name: str) -> Fixed | Meter:
+    def functional(self, name: str) -> Dirichlet | NodalSum:
         """Of a conductor's total charge."""
         if name in self.fixed:
             return self.fixed[name]
         nodes = self._support[name]
         integrals = self.integrals[name][nodes]
-        return Meter("phi", nodes, lambda phi, at: integrals * self._charges(name, at, phi))
+        return NodalSum("phi", nodes, lambda phi, at: integrals * self._charges(name, at, phi))
 
     def _charges(self, name: str, at: Values, phi: np.ndarray) -> np.ndarray:
         """Return a conductor's charge per area at its nodes, given φ there."""
         applied = self._field.at_nodes(self._support[name], at) if self._field else 0
         return total_charge(self.cell.effects[name], at, phi + applied)
 
-    def tilts(self) -> list[Fixed]:
+    def tilts(self) -> list[Dirichlet]:
         """Return what an applied field adds to the Dirichlet values of the electrodes."""
         held = [each for name, each in self.fixed.items() if name in self.cell.electrodes]
         return [tilt for each in held for tilt in self._field.tilts(each)] if self._field else []
 
     @cached_property
-    def fixed(self) -> dict[str, Fixed]:
+    def fixed(self) -> dict[str, Dirichlet]:
         """The boundaries on which φ is given."""
         held = {
             k: e for k, effects in self.cell.effects.items() for e in effects if e.holds_potential
         }
         return {
-            name: Fixed("phi", nodes, held[name].held or None, shares)
+            name: Dirichlet("phi", nodes, held[name].held or None, shares)
             for name, (nodes, shares) in self.shared(list(held)).items()
         }
 

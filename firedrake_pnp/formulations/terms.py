@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ufl import div, grad, inner, outer
 
-from ..description.law.term import weighted
+from ..description.electrolyte.law.term import weighted
 from .weak_form import Expr
 
 Species = Sequence[Expr]

@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_type
 
-from ..description.boundaries import Values
+from ..description.boundaries.boundary import Values
 
 Expr: TypeAlias = ufl.core.expr.Expr
 Equation = Callable[[Expr], ufl.Form]
@@ -23,7 +23,7 @@ def value_of(constant: fd.Constant) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Fixed:
+class Dirichlet:
     """Dirichlet values, at `entries` of this rank's flattened values of a field.
 
     They follow `parameter`, or a `law` of the nonlinear parameters that takes complex numbers too,
@@ -38,7 +38,7 @@ class Fixed:
 
 
 @dataclass(frozen=True, eq=False)
-class Meter:
+class NodalSum:
     """The sum of `parts`, a function of a field's `entries`, one by one, and of the parameters.
 
     It must take complex numbers too.
@@ -50,7 +50,7 @@ class Meter:
 
 
 @dataclass(frozen=True)
-class Control:
+class FluxControl:
     """Makes a `parameter` an unknown, such that a flux through its boundary is given.
 
     The gauge `flux`, and the rate of change of the gauge `store` times `store_factor`, add up to
@@ -150,12 +150,12 @@ class WeakForm:
     conditions: Sequence[Expr]
     dx: ufl.Measure
     parameters: Mapping[str, fd.Constant]
-    fixed: Sequence[Fixed]
+    fixed: Sequence[Dirichlet]
     nonlinear: Set[str] = frozenset()
     lifted: Sequence[str] = ()
-    gauges: Mapping[str, Fixed | Meter] = field(default_factory=dict)
+    functionals: Mapping[str, Dirichlet | NodalSum] = field(default_factory=dict)
     explicit: Sequence[str] = ()
-    controls: Sequence[Control] = ()
+    controls: Sequence[FluxControl] = ()
     surface_conditions: Callable[[Sequence[Expr]], ufl.Form] = lambda tests: 0
     derive: Callable[[Values], None] = lambda values: None
     mend: Callable[[Mapping[str, np.ndarray]], None] | None = None

@@ -20,9 +20,9 @@ from ..internals import (
     straight_twin,
 )
 from ..parallel import Comm
-from .bisection import bisected
+from .arrays.bisection import bisected
+from .arrays.transfer import can_gather
 from .quadrature import tetrahedron_rule
-from .transfer import can_gather
 
 # A number, several numbers, or "top" or "bottom" of an extruded mesh.
 Marker = int | list[int] | str

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..description.cell import Cell, require_boundary
-from ..description.geometry import FiredrakeMesh, MeshFile
+from ..description.geometry.shapes import FiredrakeMesh, MeshFile
 from ..description.placement import DRY_RESERVOIR, NO_ELECTROLYTE
 from ..errors import InputError, suggestion
-from . import joining
-from .grouped import GroupedMesh
+from .arrays import joining
+from .arrays.grouped import GroupedMesh
+from .arrays.simplices import Simplices
 from .labels import FREE, conditions, is_solid, parted_at_conductors, wet_part, zone_marks
-from .simplices import Simplices
 
 # A cell narrower than this holds no molecule. One wider than that is more likely a slip.
 ATOM, LARGE = 0.5e-9, 0.1

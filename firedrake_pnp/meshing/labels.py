@@ -8,10 +8,10 @@ import numpy as np
 
 from ..description.cell import Cell
 from ..parallel import Comm
-from . import joining
+from .arrays import joining
+from .arrays.grouped import GroupedMesh, Groups, members_of
+from .arrays.transfer import distributed
 from .grid import GEL, WET, Grid, Marker
-from .grouped import GroupedMesh, Groups, members_of
-from .transfer import distributed
 
 FREE = -1
 

@@ -15,7 +15,7 @@ _HOLDER = MPI.Comm.Create_keyval()
 _next_search = time.monotonic() + 4.0
 
 
-class Context:
+class PythonContext:
     """A base for Python objects that a PETSc object owns, and that own PETSc objects in turn.
 
     PETSc loses for good what is dropped while it frees others, so that is kept until it is done.
@@ -31,9 +31,9 @@ class Context:
 def free_petsc_objects(comm: Comm) -> None:
     """In parallel, PETSc only lists what Python drops, until all ranks ask for it to be freed."""
     if comm.size > 1:
-        Context.kept = []
+        PythonContext.kept = []
         PETSc.garbage_cleanup(comm)
-        Context.kept = None
+        PythonContext.kept = None
 
 
 def _hold_inner_comm(comm: Comm) -> None:

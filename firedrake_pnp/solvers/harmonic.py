@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .continuation import Position, StepFailed
-from .newton import Newton
-from .residual import Terms
+from .assembly.residual import Terms
+from .nonlinear.continuation import Position, StepFailed
+from .nonlinear.newton import Newton
 
 MOST_VECTORS = 300
 # The tolerances of a lone solve, and of a first one and its correction.

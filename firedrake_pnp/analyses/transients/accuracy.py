@@ -4,11 +4,11 @@ import numpy as np
 
 from ...description.cell import APPLIED_FIELD
 from ...formulations.dynamic import Dynamic
-from ...solvers.continuation import Position
-from ...solvers.time.control import Control, Groups
+from ...solvers.nonlinear.continuation import Position
+from ...solvers.time.control import Groups, StepControl
+from ..adaptive_transport import Motion
 from ..branch import Branch
-from ..motion import Motion
-from .readings import Readings
+from .fluxes import TerminalFluxes
 
 # In kT/e, the least and the most that the error of a potential is relative to. The densities are
 # exponentials of it, so its error must stay well below 1.
@@ -31,7 +31,7 @@ def field_groups(branch: Branch) -> Groups:
     formulation, layout = branch.formulation, branch.system.layout
     assert isinstance(formulation, Dynamic)
     indices = {name: np.arange(part.start, part.stop) for name, part in layout.slices.items()}
-    linear, charges = formulation.mixture.linear, formulation.mixture.charges
+    linear, charges = formulation.mixture.is_slotboom, formulation.mixture.charges
     mu = indices["mu"].reshape(-1, len(linear))
     groups = [np.append(indices["phi"], mu[:, ~linear]), mu[:, linear].ravel()]
     if formulation.inertia:
@@ -39,7 +39,7 @@ def field_groups(branch: Branch) -> Groups:
     is_ion = ~linear & (charges != 0)
     ions, psi_z = mu[:, is_ion], float(formulation.psi) * charges[is_ion]
 
-    pairs = [mu[:, change > 0] for change, _ in formulation.exchanges.splittings]
+    pairs = [mu[:, change > 0] for change, _ in formulation.surface_fluxes.splittings]
 
     def weigh(x: np.ndarray) -> np.ndarray:
         """Where the field has driven an ion out, its μ means little, and can be very rough.
@@ -61,7 +61,7 @@ class Currents:
     The first `controlled` of them choose the steps. A lone reservoir's follow from the others.
     """
 
-    def __init__(self, motion: Motion, readings: Readings) -> None:
+    def __init__(self, motion: Motion, readings: TerminalFluxes) -> None:
         self.motion, self.readings, cell = motion, readings, motion.cell
         self.columns: dict[str, tuple[int, str]] = {}
         self._rows: list[np.ndarray] = []
@@ -101,7 +101,7 @@ class Currents:
         """
         branch = self.motion.current
         formulation, area = branch.formulation, branch.surfaces.areas[name]
-        if name in branch.cell.exchanges:
+        if name in branch.cell.surface_fluxes:
             return area * self.motion.supply(name) * np.array([1 / formulation.extent, 1, 0])
         system, fixed = branch.system, formulation.reservoirs.fixed[name]
         is_ion = fixed.entries % formulation.mixture.size < formulation.mixture.size - 1
@@ -124,7 +124,7 @@ class Currents:
         return self._noise @ [voltage, rate**0.5, voltage * rate]
 
 
-def step_control(currents: Currents, tolerance: float, start: Position) -> Control:
+def step_control(currents: Currents, tolerance: float, start: Position) -> StepControl:
     """Return the control of a transient whose parameters at t = 0 are `start`."""
     branch = currents.motion.current
     groups, scales = field_groups(branch), branch.formulation.scales
@@ -135,6 +135,6 @@ def step_control(currents: Currents, tolerance: float, start: Position) -> Contr
         slip = (applied or 0.01 * branch.typical_capacitance) / (scales.coupling * scales.viscosity)
         floors.append(0.01 * slip)
     ceilings = [MOST_POTENTIAL, *[np.inf] * (len(floors) - 1)]
-    return Control(
+    return StepControl(
         tolerance, groups, floors, ceilings, currents.weights, currents.controlled, currents.noise
     )

@@ -4,19 +4,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...solvers.continuation import StepFailed
+from ...solvers.nonlinear.continuation import StepFailed
+from ...solvers.time.companions import Companion, Source
 from ...solvers.time.control import DEAD, ErrorNorm
 from ...solvers.time.corrector import Corrector, Measure
-from ...solvers.time.followers import Follower, Source
 from ...solvers.time.formulas import Step
 from ...solvers.time.integrator import Integrator
 from ...solvers.time.trajectory import Trajectory
-from ..adaptive import Estimate
-from ..estimate import named, surface_errors
-from ..motion import Motion
-from ..twin import DIFFUSION, FIELD, MOST_STEPS, VISCOSITY
+from ..adaptive_transport import Motion
+from ..estimates.adaptive import Estimate
+from ..estimates.equilibrium import named, surface_errors
+from ..estimates.transport import DIFFUSION, FIELD, MOST_STEPS, VISCOSITY
 from .accuracy import debye_time, field_groups
-from .readings import Readings
+from .fluxes import TerminalFluxes
 
 # So many earlier states show where the error arose.
 SNAPSHOTS = 8
@@ -25,7 +25,7 @@ SNAPSHOTS = 8
 BULK_FLUX_WEIGHT = 0.1
 
 
-class Enriched(Follower):
+class Enriched(Companion):
     """The transient at a higher degree. It starts from the leader's difference to it, which is
     small and smooth, so one update with old factors nearly always solves a step.
 
@@ -35,7 +35,7 @@ class Enriched(Follower):
 
     def __init__(self, motion: Motion, leader: Trajectory) -> None:
         self.motion, self.twin, rich = motion, motion.twin, motion.twin.rich
-        self.readings, self.groups = Readings(rich), field_groups(rich)
+        self.readings, self.groups = TerminalFluxes(rich), field_groups(rich)
         trajectory = Trajectory(rich.system, self.readings, leader.drive, leader.time_unit)
         super().__init__(trajectory, Corrector(rich.newton))
         self.negligible *= min(motion.tolerance / 1e-4, 1.0)
@@ -101,7 +101,7 @@ class Enriched(Follower):
         least = 0.0
         if typical_time:
             sizes = np.maximum(sizes, largest)
-            supplies = [motion.supply(k) * primal.surfaces.areas[k] for k in cell.exchanges]
+            supplies = [motion.supply(k) * primal.surfaces.areas[k] for k in cell.surface_fluxes]
             least = 0.3 * min(supplies, default=0.0) * (unit / typical_time) ** 0.5
         typical = {
             name: max(sizes[places].sum(), least, motion.least_current(name))

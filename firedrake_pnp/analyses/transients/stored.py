@@ -7,8 +7,8 @@ import firedrake as fd
 import numpy as np
 
 from ...meshing.grid import Grid
-from ...solvers.layout import Layout
-from ...solvers.packing import packs_of
+from ...solvers.assembly.layout import Layout
+from ...solvers.assembly.packing import packs_of
 from ...solvers.time.trajectory import Level, Trajectory
 
 Functions = dict[str, fd.Function]

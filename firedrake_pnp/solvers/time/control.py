@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..layout import Layout
+from ..assembly.layout import Layout
 from .formulas import Step, interpolation
 from .trajectory import Level, Trajectory
 
@@ -45,7 +45,7 @@ class Groups:
 
 
 @dataclass(frozen=True, eq=False)
-class Control:
+class StepControl:
     """The errors of some `groups` of the unknowns count, and those of some `currents`.
 
     A group's error is relative to how far it has moved, taken between its floor and its ceiling.
@@ -64,7 +64,7 @@ class Control:
 
 
 @dataclass
-class Extents:
+class ErrorScales:
     """How much has happened, which scales the errors.
 
     Each group has `travelled` so far, and `reached` so large a value. Each current has `passed` so
@@ -82,7 +82,7 @@ class Extents:
 class ErrorNorm:
     """Measures errors in units of the tolerance, with scales that `prepare` sets for each step."""
 
-    def __init__(self, control: Control, trajectory: Trajectory, extents: Extents) -> None:
+    def __init__(self, control: StepControl, trajectory: Trajectory, extents: ErrorScales) -> None:
         self.control, self.trajectory, self.extents = control, trajectory, extents
         self._sizes, self._floors = control.groups.sizes, control.floors
         if not extents.travelled:

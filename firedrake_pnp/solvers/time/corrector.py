@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebraic_system import AlgebraicSystem
-from ..continuation import StepFailed
-from ..newton import Newton
+from ..assembly.algebraic_system import AlgebraicSystem
+from ..nonlinear.continuation import StepFailed
+from ..nonlinear.newton import Newton
 
 # However well the updates have shrunk, the next is taken to be this share of the last.
 LEAST_CONTRACTION = 0.15
@@ -25,7 +25,7 @@ CONSERVING = 1e-9
 Measure = Callable[[np.ndarray], float]
 
 
-class Patience(NamedTuple):
+class JacobianReuse(NamedTuple):
     """How long a Jacobian is kept.
 
     The `rate` may have changed by the factor `drift` since it was assembled. A solve that takes
@@ -38,7 +38,7 @@ class Patience(NamedTuple):
 
 
 # A Jacobian and its factors cost about three updates in 1D, and twenty or more in 2D and 3D.
-IN_1D, IN_2D = Patience(1.4, 3, 8), Patience(3.0, 6, 14)
+IN_1D, IN_2D = JacobianReuse(1.4, 3, 8), JacobianReuse(3.0, 6, 14)
 
 
 class Corrector:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import brentq
 
-from ..continuation import Continuation, Stalled, StepFailed
-from ..newton import Newton
-from .control import Control, ErrorNorm, Extents
+from ..nonlinear.continuation import Continuation, Stalled, StepFailed
+from ..nonlinear.newton import Newton
+from .companions import Companion
+from .control import ErrorNorm, ErrorScales, StepControl
 from .corrector import Corrector
-from .followers import Follower
 from .formulas import HIGHEST_ORDER, Step, interpolation
 from .schedule import SAME, Schedule
 from .trajectory import LEVELS, Level, Trajectory
@@ -55,22 +55,22 @@ class Clock:
 
 
 class Integrator:
-    """It takes a `trajectory` through time, and each of its `followers` along the same steps."""
+    """It takes a `trajectory` through time, and each of its `companions` along the same steps."""
 
     def __init__(
         self,
         newton: Newton,
         trajectory: Trajectory,
-        control: Control,
+        control: StepControl,
         schedule: Schedule,
         clock: Clock,
-        extents: Extents,
+        extents: ErrorScales,
     ) -> None:
         self.trajectory, self.system, self.schedule = trajectory, trajectory.system, schedule
         self.clock, self.tolerance = clock, control.tolerance
         self.norm = ErrorNorm(control, trajectory, extents)
         self.corrector = Corrector(newton)
-        self.followers: list[Follower] = []
+        self.companions: list[Companion] = []
         self.corrected = CORRECTED
 
     def tighten_corrector(self, tolerance: float) -> None:
@@ -103,7 +103,7 @@ class Integrator:
 
     @property
     def trajectories(self) -> list[Trajectory]:
-        return [self.trajectory, *(follower.trajectory for follower in self.followers)]
+        return [self.trajectory, *(companion.trajectory for companion in self.companions)]
 
     def current_sizes(self, readings: np.ndarray) -> np.ndarray:
         """Return the size of each current, or near a change of its sign, its size beside that."""
@@ -259,9 +259,9 @@ class Integrator:
         before = [each.levels for each in self.trajectories]
         try:
             self.trajectory.append(new)
-            sources = [follower.source(step, self.trajectory) for follower in self.followers]
-            for follower, source in zip(self.followers, sources, strict=True):
-                follower.follow(step, self.trajectory, self.norm, source)
+            sources = [companion.source(step, self.trajectory) for companion in self.companions]
+            for companion, source in zip(self.companions, sources, strict=True):
+                companion.follow(step, self.trajectory, self.norm, source)
         except BaseException:
             for each, levels in zip(self.trajectories, before, strict=True):
                 each.levels = levels

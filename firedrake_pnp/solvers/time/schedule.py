@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..continuation import Position
+from ..nonlinear.continuation import Position
 
 # Times that differ by this share are the same.
 SAME = 2e-14

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..algebraic_system import AlgebraicSystem
-from ..continuation import Position
+from ..assembly.algebraic_system import AlgebraicSystem
+from ..nonlinear.continuation import Position
 from .formulas import HIGHEST_ORDER, Step
 
 # The formula of the highest order needs one more to estimate its error, and the new one.

@@ -1,0 +1,1 @@
+"""Error estimates from a solve at a higher degree, and the refinement that they drive."""

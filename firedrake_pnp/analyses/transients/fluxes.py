@@ -1,0 +1,121 @@
+"""The fluxes and currents of a transient, as one array that the steps can interpolate."""
+
+from collections.abc import Mapping
+from itertools import count, islice
+
+import numpy as np
+
+from ...formulations.dynamic import Dynamic
+from ..branch import Branch, Evaluator
+from ..terminals import Throughput
+
+
+class TerminalFluxes:
+    """All are dimensionless totals, and positive into the electrolyte.
+
+    `currents` has the place of each conductor's current, of the ions and the field together.
+    `fluxes` has the places of each terminal's ions, and `flows` that of each reservoir's volume.
+    """
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        assert isinstance(evaluator.formulation, Dynamic)
+        self.evaluator, self.formulation, self.system = (
+            evaluator,
+            evaluator.formulation,
+            evaluator.system,
+        )
+        cell, mixture, places = evaluator.cell, self.formulation.mixture, count()
+        self.charges, self._volumes = mixture.charges[:-1], self.formulation.volume_weights()
+        self.currents = {name: next(places) for name in [*cell.electrodes, *cell.reservoirs]}
+        self.fluxes = {
+            k: np.array([*islice(places, mixture.size - 1)], int) for k in cell.terminals
+        }
+        self.flows = {name: next(places) for name in cell.reservoirs}
+        self.size = next(places)
+        self._openings = {k: self.formulation.surfaces.fixed[k] for k in cell.reservoirs}
+        coupling = self.formulation.scales.coupling
+        self._per_charge = {k: evaluator.surfaces.areas[k] / coupling for k in cell.electrodes}
+
+    def sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return what flows at the present state, and the amounts whose changes add to that."""
+        system, terms, slices = self.system, self.system.terms(), self.system.layout.slices
+        both = np.zeros((2, self.size))
+        direct, amounts = both
+        self._read_reservoirs(direct, terms.steady)
+        self._read_reservoirs(amounts, terms.stored, terms.field_charge)
+        rates = system.x[slices["rates"]] if "rates" in slices else np.zeros(0)
+        for name in self.evaluator.cell.surface_fluxes:
+            direct[self.fluxes[name]] = self.formulation.surface_fluxes.own_fluxes(
+                name, rates, system.at
+            )
+        direct, amounts = system.layout.sum(both)
+        for name, places in self.fluxes.items():
+            if name in self.currents:
+                direct[self.currents[name]] = self.charges @ direct[places]
+        for name, per_charge in self._per_charge.items():
+            amounts[self.currents[name]] = per_charge * self.evaluator.response(name)
+        return direct, amounts
+
+    def _read_reservoirs(
+        self, values: np.ndarray, rows: np.ndarray, field_charge: np.ndarray | None = None
+    ) -> None:
+        """Fill in this rank's part of what some rows of the equations have at the reservoirs."""
+        balances = rows[self.system.layout.slices["mu"]].reshape(-1, len(self._volumes))
+        for name, fixed in self._openings.items():
+            totals = np.sum(fixed.shares * balances[fixed.entries].T, axis=1)
+            values[self.fluxes[name]], values[self.flows[name]] = (
+                totals[:-1],
+                totals @ self._volumes,
+            )
+            if field_charge is not None:
+                values[self.currents[name]] = np.sum(fixed.shares * field_charge[fixed.entries])
+
+    def along(self, branch: Branch, velocity: np.ndarray) -> np.ndarray:
+        """Return the readings at the present state, if that changes at this `velocity`."""
+        rates, change = np.zeros(self.size), self.system.terms_change(velocity, {})
+        self._read_reservoirs(rates, change.stored, change.field_charge)
+        rates = self.system.layout.sum(rates)
+        for name, per_charge in self._per_charge.items():
+            rates[self.currents[name]] = per_charge * branch.change(name, velocity, {})
+        return self.sample()[0] + rates
+
+    def unit(self, place: int | np.ndarray, weights: float | np.ndarray = 1.0) -> np.ndarray:
+        """Return the weights of all readings in a sum of some of them."""
+        row = np.zeros(self.size)
+        row[place] = weights
+        return row
+
+    def faradaic(self, name: str) -> np.ndarray:
+        """Return the weights of the readings in the current that ions carry through a terminal."""
+        return self.unit(self.fluxes[name], self.charges)
+
+    def balanced(self, values: np.ndarray) -> np.ndarray:
+        """Return readings whose currents add up to zero, as all would with an exact corrector.
+
+        The reservoirs make up the difference, or else the electrodes, but for any given current.
+        """
+        values, cell, at = values.copy(), self.evaluator.cell, self.system.values
+        for name, control in zip(cell.currents, self.system.weak_form.controls, strict=True):
+            values[self.currents[name]] = at[control.target] * control.target_factor
+        walls = [self.faradaic(name) @ values for name in self.fluxes if name not in self.currents]
+        excess = values[list(self.currents.values())].sum() + sum(walls)
+        free = [name for name in self.currents if name not in cell.currents]
+        places = [self.currents[name] for name in [k for k in free if k in cell.reservoirs] or free]
+        if total := abs(values[places]).sum():
+            values[places] -= excess * abs(values[places]) / total
+        return values
+
+    def throughputs(self, values: np.ndarray) -> Mapping[str, Throughput]:
+        return {
+            name: Throughput(
+                float(self.charges @ values[places]),
+                values[places],
+                float(values[self.flows[name]]) if name in self.flows else 0.0,
+                float(
+                    values[self.currents[name]]
+                    if name in self.currents
+                    else self.charges @ values[places]
+                ),
+            )
+            for name, places in self.fluxes.items()
+        }

@@ -1,0 +1,125 @@
+"""A voltammogram: a transient whose first row comes before the start, and its peaks."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...description.analyses.analysis import Columns
+from ...description.analyses.voltammetry import Voltammetry
+from ...description.case import Case
+from ...errors import CaseWarning
+from ...formulations.base import Formulation
+from ...plotting.figures import panels, scaled
+from ...plotting.style import Figure
+from ..driver import Context, Memory, Row
+from ..estimates.adaptive import Callback
+from ..estimates.equilibrium import named, surface_errors
+from .driver import TransientDriver
+from .fluxes import TerminalFluxes
+from .time_error import ERROR, FLOOR
+
+# So many diffusion lengths away, a boundary changes the current by 1e-4.
+REACH = 3.15
+# A peak stands out by this share of the largest current.
+PROMINENCE = 2e-3
+# The ends of the columns of what passes through a terminal.
+PASSING = ("_A", "_A_m", "_A_m2", "_mol_s", "_mol_m2_s", "_flow_m2_s", "_flow_m3_s")
+
+
+class VoltammetryDriver(TransientDriver):
+    analysis: Voltammetry
+    is_relative_to_peak = True
+
+    def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
+        super().__init__(context, formulation, memory)
+        self._warn_if_shallow(formulation)
+
+    def _warn_if_shallow(self, formulation: Formulation) -> None:
+        cell, name = self.case.cell, self.analysis.electrode
+        if not cell.conducts(name):
+            return
+        takes_part = cell.surface_fluxes[name].changes(cell.electrolyte).any(axis=0)
+        D = np.array([ion.diffusivity for ion in cell.electrolyte.ions])[takes_part].max()
+        needed = REACH * math.sqrt(D * self.analysis.points[-1])
+        depth = formulation.surfaces.clearance(name) * formulation.grid.unit
+        if depth < needed:
+            warnings.warn(
+                f"the diffusion layer of {name!r} reaches the far boundary, {depth:.3g} m away. "
+                f"The cell is solved as given; for an unbounded one, make that {needed:.2g} m",
+                CaseWarning,
+                stacklevel=1,
+            )
+
+    def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
+        if point:
+            return super().solve(point, after_step)
+        readings = TerminalFluxes(self.current)
+        row = self._row(point, readings, np.zeros(readings.size), step_error=0.0)
+        passing = [key for key in row if key.endswith(PASSING)]
+        row |= {
+            kept + key: 0.0 for key in passing if key.endswith("_A_m2") for kept in (ERROR, FLOOR)
+        }
+        errors = {}
+        if self.case.numerics.estimate_error:
+            errors = named(surface_errors(self.current, self.enriched_start(), None)[0], None)
+            errors |= {"current": 0.0, "flow": 0.0}
+        return row | dict.fromkeys(passing, 0.0), errors
+
+    @staticmethod
+    def findings(case: Case, table: Columns) -> dict[str, Any]:
+        return {"peaks": list(peaks(case, table)) if table else []}
+
+    @staticmethod
+    def figures(case: Case, table: Columns) -> Iterator[tuple[str, Figure]]:
+        """As IUPAC has it: the potential rises to the right, and oxidation is upwards."""
+        yield from TransientDriver.figures(case, table)
+        assert isinstance(case.analysis, Voltammetry)
+        name, (figure, (axes,)) = case.analysis.electrode, panels(1)
+        column = next(k for u in ("A", "A_m", "A_m2") if (k := f"{name}_current_{u}") in table)
+        (V, across), (total, up) = (scaled(k, table[k]) for k in (f"{name}_potential_V", column))
+        axes.axhline(0, color="0.8", linewidth=0.8)
+        axes.plot(V, total, color="C0")
+        for at in [len(V) // 8, 5 * len(V) // 8] if len(V) > 8 else ():
+            ends = [(V[k], total[k]) for k in (at + 1, at)]
+            axes.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "C0"})
+        for peak in peaks(case, table):
+            row = int(np.argmin(abs(table["time_s"] - peak["time_s"])))
+            axes.plot(V[row], total[row], "o", color="C1", markersize=4)
+            axes.annotate(
+                f"      {peak['potential_V']:.3f} V", (V[row], total[row]), fontsize="small"
+            )
+        axes.set(xlabel=across, ylabel=up)
+        axes.set_title(f"{case.analysis.scan_rate:g} V/s")
+        yield "voltammogram.png", figure
+
+
+def peaks(case: Case, table: Columns) -> Iterator[dict[str, Any]]:
+    """Those of the current inside each leg, from a parabola through the three nearest rows."""
+    from scipy.signal import find_peaks  # It takes half a second.
+
+    assert isinstance(case.analysis, Voltammetry)
+    name, time = case.analysis.electrode, table["time_s"]
+    V, total = table[f"{name}_potential_V"], table[f"{name}_current_A_m2"]
+    others = {
+        key.removeprefix(f"{name}_"): table[key]
+        for key in (f"{name}_{k}" for k in ("faradaic_current_A_m2", "current_A_m", "current_A"))
+        if key in table
+    }
+    legs = zip(pairwise(case.analysis.corners), np.diff(case.analysis.potentials), strict=True)
+    for leg, ((start, stop), rise) in enumerate(legs):
+        rows = np.flatnonzero((time > start) & (time <= stop))
+        signed = np.sign(rise) * total[rows]
+        for top in rows[find_peaks(signed, prominence=PROMINENCE * abs(total).max())[0]]:
+            near = slice(top - 1, top + 2)
+            x = time[near] - time[top]
+            bend, slope, _ = np.polyfit(x, total[near], 2)
+            at = -slope / (2 * bend) if bend else 0.0
+            columns = {"time_s": time, "potential_V": V, "current_A_m2": total, **others}
+            values = {
+                k: float(np.polyval(np.polyfit(x, v[near], 2), at)) for k, v in columns.items()
+            }
+            yield {"leg": leg, "kind": "anodic" if rise > 0 else "cathodic", **values}

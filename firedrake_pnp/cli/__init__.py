@@ -1,0 +1,1 @@
+"""The `firedrake-pnp` command."""

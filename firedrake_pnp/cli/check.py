@@ -1,0 +1,146 @@
+"""What was understood of a case, and what it will cost, without solving it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..analyses.catalogue import driver_of
+from ..analyses.solution import Solution
+from ..description.analyses.fit import Fit
+from ..description.analyses.quantities import DataPoints
+from ..description.case import Case
+from ..description.electrolyte.electrolyte import FARADAY, MOLAR, Electrolyte
+from ..description.electrolyte.substances.filling import sources
+from ..description.plausibility import dilute_tables
+from ..description.schema.keys import keys_of
+from ..description.schema.units import KINDS
+from ..files.folder import Folder, Output
+from ..fitting.api import fitted_keys, read_sets
+from ..fitting.data_picture import MOST_PANELS, data_figure, starting_values
+from ..fitting.misfits import inductive_tail
+from ..internals import sharing_headers
+from ..meshing.memory import bytes_needed
+from ..meshing.overview import described
+from ..parallel import Comm
+from ..plotting.outline import Outline
+from ..runs.simulation import at_rest, check_consistency, first_grid
+
+TIMES = {"ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
+
+
+class _PictureFolder(Folder):
+    def outputs(self) -> list[str]:
+        return []
+
+
+def check(case: Case, output: Output, comm: Comm) -> Iterator[str]:
+    """Yield the lines of the report, after refusing what a run would refuse before it solves.
+
+    Only a case with data to fit is solved, for their picture, and that comes last.
+    """
+    case = case.checked()
+    sets = read_sets(case.fit, case.analysis, comm) if case.fit else []
+    if case.fit and case.fit.bounds:
+        fitted_keys(case.cell, case.fit)
+    with sharing_headers(comm):
+        first = first_grid(case, comm)
+        grid, start = first.grid, at_rest(case, first.grid)
+        check_consistency(case, start)
+        if case.probes:
+            Solution(start).sample(case.probes)
+        whole = driver_of(case).formulate(case, grid, start.degree, {"is_preparing": False})
+        outline = Outline(case.cell, grid, first.overview)
+    with _PictureFolder(output, comm) as folder:
+        folder.write_figures(lambda: [outline.figure()])
+    electrolyte, unknowns = case.cell.electrolyte, whole.count_unknowns()
+    memory = bytes_needed(unknowns, grid.dimension, case.request.has_transport(case.cell))
+    yield from [
+        *_electrolyte(electrolyte),
+        described(first.overview),
+        *_times(electrolyte, max(first.overview["size_m"])),
+        _work(case),
+        *(_data(case.fit, sets) if case.fit else ()),
+        f"cost: {unknowns:,} unknowns of degree {start.degree}, and about {memory / 1e9:.1f} GB of "
+        "memory. Refinement can add to both",
+        f"picture: {_paths(output, 'geometry')}",
+    ]
+    if sets:
+        _draw_data(case, sets, output, comm)
+        yield f"picture of the data and the starting model: {_paths(output, 'data')}"
+
+
+def _electrolyte(electrolyte: Electrolyte) -> Iterator[str]:
+    origins = sources(electrolyte)
+
+    def values(owner: object, prefix: str) -> Iterator[str]:
+        for name, key in keys_of(type(owner)).items():
+            if isinstance(value := getattr(owner, name), float | int):
+                origin = f"  [from {origins[prefix + name]}]" if prefix + name in origins else ""
+                shown = _shown(value, getattr(key, "quantity", ""))
+                yield f"{name} = {shown}{origin}"
+
+    yield f"electrolyte: {electrolyte.solvent or 'the solvent as given'}, {electrolyte.model} model"
+    yield from (f"  {line}" for line in values(electrolyte, ""))
+    for ion, bulk in zip(electrolyte.ions, electrolyte.bulk, strict=True):
+        yield f"  {ion.name}"
+        yield from (f"    {line}" for line in values(ion, f"{ion.name}."))
+        if electrolyte.reactions:
+            yield f"    in chemical equilibrium: {_shown(bulk, 'concentration')}"
+
+
+def _shown(value: float, kind: str) -> str:
+    if kind == "concentration":
+        return f"{value / MOLAR:.6g} mol/L"
+    if value == math.inf:
+        return "incompressible"
+    return f"{value:.6g} {KINDS[kind][0] if kind else ''}".rstrip()
+
+
+def _times(electrolyte: Electrolyte, size: float) -> Iterator[str]:
+    """For a cell whose longest side has this size."""
+    given = [ion.diffusivity for ion in electrolyte.ions if ion.diffusivity]
+    if len(given) < len(electrolyte.ions) or not math.isfinite(electrolyte.debye_length):
+        yield "time scales: none, without ions that all have a diffusivity"
+        return
+    carried = (electrolyte.charges**2 * electrolyte.bulk) @ given
+    conductivity = FARADAY * carried / electrolyte.thermal_voltage
+    relaxation = electrolyte.bulk_permittivity / conductivity
+    times = {
+        "relaxation of charge, ε/σ": relaxation,
+        "charging of a bare layer through the cell": relaxation * size / electrolyte.debye_length,
+        "diffusion across the cell, L²/D": size**2 / min(given),
+    }
+    yield f"time scales, with a conductivity of {conductivity:.4g} S/m:"
+    for label, time in times.items():
+        name = next((k for k, unit in TIMES.items() if time < 999.5 * unit), "s")
+        yield f"  {label}: {time / TIMES[name]:.3g} {name}"
+    if remark := dilute_tables(electrolyte):
+        yield f"  {remark}"
+
+
+def _work(case: Case) -> str:
+    request, points = case.request, case.request.points
+    if not case.analysis:
+        return f"work: one {'steady state' if request.has_transport(case.cell) else 'equilibrium'}"
+    span = f", from {request.label(points[0])} to {request.label(points[-1])}"
+    return f"work: {request.section}" + f" of {len(points):,} points{span}" * (len(points) > 1)
+
+
+def _data(fit: Fit, sets: Sequence[DataPoints]) -> Iterator[str]:
+    for data, points in zip(fit.data, sets, strict=True):
+        yield f"data to fit: {len(points.x):,} points of {data.quantity} in {data.path}"
+        yield from (f"  {line}" for line in [*points.account, inductive_tail(points)] if line)
+
+
+def _draw_data(case: Case, sets: Sequence[DataPoints], output: Output, comm: Comm) -> None:
+    assert case.fit
+    drawn = [
+        (data, points, starting_values(case, index, points, comm))
+        for index, (data, points) in enumerate(zip(case.fit.data[:MOST_PANELS], sets, strict=False))
+    ]
+    with _PictureFolder(output, comm) as folder:
+        folder.write_figures(lambda: [data_figure(drawn)])
+
+
+def _paths(output: Output, stem: str) -> str:
+    return ", ".join(str(Path(output.folder, f"{stem}.{kind}")) for kind in output.formats)

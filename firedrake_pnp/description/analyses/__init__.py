@@ -1,0 +1,1 @@
+"""What to compute for a cell: sweeps, transients, spectra, flows and fits."""

@@ -1,0 +1,188 @@
+"""What to compute for a cell, as the rest of the program sees it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...errors import InputError
+from ..cell import Cell
+from ..numerics import Numerics
+from ..schema import checks
+from ..schema.keys import Described, Key, ListOf, Number, Reading, Whole, spelled
+from ..schema.parameters import Parameter, Setting
+from ..slotboom import reaction_length
+from .requirements import check_transport
+
+# The diffusion length of a steady state, in m: finite, and beyond any cell.
+FAR = 1e9
+Columns = Mapping[str, np.ndarray]
+FIELD = ListOf(Number("field"), 3, coordinates=True)
+
+
+@dataclass(frozen=True)
+class Analysis(Described):
+    """By itself, the one equilibrium or steady state of the cell as given.
+
+    A subclass's name, in small letters, is its table in a case file.
+    """
+
+    # The field that lists its points. A restart may add to them.
+    points_key: ClassVar[str] = ""
+    # What it can write to an output folder, beside what all do.
+    files: ClassVar[tuple[str, ...]] = ()
+    follows_time: ClassVar[bool] = False
+    # Whether ions must come and go, which a bath does not say how they do.
+    changes_amounts: ClassVar[bool] = True
+
+    @property
+    def section(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
+    def points(self) -> Sequence[float]:
+        return getattr(self, self.points_key) if self.points_key else [0.0]
+
+    def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
+        """Refuse a cell that it cannot be made on."""
+        if self.has_transport(cell) and self.changes_amounts and cell.bath:
+            raise InputError(
+                "cell.bath",
+                f"cannot go with [{self.section}]: how fast a bath supplies ions depends on the "
+                "way to it. Give the cell a reservoir",
+            )
+        self._check_currents(cell)
+        if self.has_transport(cell):
+            check_transport(cell, numerics)
+        elif numerics and numerics.formulation == "primitive" and not self.is_plain(cell):
+            raise InputError(
+                "numerics.formulation",
+                "'primitive' takes no regions, reactions, bath, floating electrode, or absent or "
+                "bound ions, and only a constant permittivity and one bulk at 0 V; use 'full'",
+            )
+
+    def _check_currents(self, cell: Cell) -> None:
+        for name in () if self.follows_time else cell.floating:
+            if cell.currents[name].given:
+                raise InputError(
+                    f"boundary.{name}.current",
+                    "would charge this electrode for ever, since it has no reactions. Make it 0, "
+                    "which lets the electrode float, or use a [transient]",
+                )
+        if cell.lacks_held_reservoir and self.is_steady():
+            raise InputError(
+                f"boundary.{cell.reservoirs[-1]}.current",
+                "a current is given on every reservoir, and then nothing fixes the potential of "
+                "a steady state. Give one reservoir a potential, or use a [transient]",
+            )
+
+    def applied(self, cell: Cell) -> Cell:
+        """The cell, with any change that the analysis implies."""
+        return cell
+
+    def has_transport(self, cell: Cell) -> bool:
+        """Whether ions move, or the cell stays in equilibrium."""
+        return not cell.has_equilibrium
+
+    def is_steady(self) -> bool:
+        """Whether it needs a state that lasts."""
+        return True
+
+    def is_plain(self, cell: Cell) -> bool:
+        return cell.is_plain
+
+    def setting(self, cell: Cell, point: float) -> dict[str, float]:
+        """The parameters at a point."""
+        return cell.setting()
+
+    def settings(self, cell: Cell) -> list[Setting]:
+        """Those that the mesh must serve. The run starts at the first."""
+        return [self.setting(cell, point) for point in self.points]
+
+    def driven(self, cell: Cell) -> str | None:
+        """The boundary whose capacitance or conductance counts."""
+        return None
+
+    def diffusion_length(self, cell: Cell) -> float:
+        """The shortest that the mesh must resolve, in m."""
+        return min(FAR, reaction_length(cell)) if self.has_transport(cell) else math.inf
+
+    def least_tolerance(self) -> float:
+        """Return the error below which a finer mesh gains nothing by default."""
+        return 0.0
+
+    def label(self, point: float) -> str:
+        return "the case as given"
+
+    def shown(self, cell: Cell) -> list[Parameter]:
+        """The parameters that say how far a failed run got."""
+        return [
+            cell.currents.get(name, cell.drives[name])
+            for name in cell.boundaries
+            if self.has_transport(cell) or name in cell.surfaces
+        ]
+
+    def listed(self, cell: Cell) -> list[Parameter]:
+        """The parameters that have a column."""
+        return [each for each in cell.parameters.values() if each.column and each.is_listed]
+
+    def tables(self, table: Columns, probes: Columns) -> tuple[dict[str, Columns], Columns]:
+        """The CSV files that the columns go to, and the probes to write."""
+        return {"results.csv": table}, probes
+
+
+class Dynamics(Analysis):
+    """One in which the ions and the liquid move. `field` is an applied one, in V/m."""
+
+    inertia: bool
+
+    def has_transport(self, cell: Cell) -> bool:
+        return True
+
+    def shortest_time(self) -> float:
+        return 1e9
+
+    def diffusion_length(self, cell: Cell) -> float:
+        slowest = min(ion.diffusivity or 0.0 for ion in cell.electrolyte.ions)
+        return min(math.sqrt(self.shortest_time() * slowest), reaction_length(cell))
+
+
+@dataclass(frozen=True)
+class Series(ListOf):
+    """A list, or in a case file also `start`, `stop` and a number of `points`."""
+
+    limit: int = checks.MAX_POINTS
+    is_logarithmic: bool = True
+    others = ("start", "stop", "points")
+
+    def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> list[float]:
+        for part in self.others:
+            if (part in table) == (key in table):
+                problem = f"cannot go with {key}" if key in table else "is missing"
+                raise InputError(part, f"{problem}; give either {key}, or start, stop and points")
+        if key in table:
+            return super().read_from(table, key, reading)
+        ends = {part: self.item.read_from(table, part, reading) for part in ("start", "stop")}
+        for part, value in ends.items():
+            if math.isinf(value):
+                raise InputError(part, f"a range cannot reach {table[part]!r}; list the values")
+            if self.is_logarithmic:
+                checks.positive(part, value)
+        whole = Whole("", 1 if ends["start"] == ends["stop"] else 2, self.limit)
+        count = whole.checked("points", whole.read_from(table, "points", reading))
+        spaced: Any = np.geomspace if self.is_logarithmic else np.linspace
+        return spaced(*ends.values(), count).tolist()
+
+
+class BoundaryName(Key):
+    def checked(self, key: str, value: Any) -> str:
+        return str(value)
+
+    def read(self, value: object, reading: Reading) -> str:
+        assert reading.cell
+        name = super().read(str(value) if type(value) is int else value, reading)
+        return spelled(
+            name, {**getattr(reading.cell.geometry, "areas", {}), **reading.cell.boundaries}
+        )

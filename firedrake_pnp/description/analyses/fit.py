@@ -1,0 +1,174 @@
+"""A fit: the keys to find, and the measurements to find them from."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..boundaries.electrode import POTENTIAL
+from ..electrolyte.electrolyte import CONCENTRATION
+from ..geometry.shapes import FilePath
+from ..numeric_keys import numeric_key
+from ..schema import checks
+from ..schema.keys import (
+    ByName,
+    Choice,
+    Described,
+    Flag,
+    Key,
+    ListOf,
+    Nested,
+    Number,
+    Positive,
+    Reading,
+    Whole,
+    keyword,
+)
+from .analysis import BoundaryName
+from .quantities import Quantity
+
+MAX_PARAMETERS, MAX_DATA_SETS = 30, 50
+
+
+class Text(Key):
+    def checked(self, key: str, value: Any) -> str:
+        if not isinstance(value, str) or not 0 < len(value) <= 200:
+            raise InputError(key, f"must be text of 1 to 200 characters, not {str(value)[:40]!r}")
+        return value
+
+
+class ColumnKey(Text):
+    """A heading, or a number from 1."""
+
+    def checked(self, key: str, value: Any) -> Any:
+        return (
+            checks.integer(key, value, 1, 10**4)
+            if type(value) is int
+            else super().checked(key, value)
+        )
+
+    def read(self, value: object, reading: Reading) -> Any:
+        return value
+
+
+class QuantityName(Key):
+    def checked(self, key: str, value: str) -> str:
+        checks.choice(key, value, Quantity.known)
+        return value
+
+    def read(self, value: object, reading: Reading) -> str:
+        return keyword(super().read(value, reading))
+
+
+class Span(Key):
+    """Two numbers that differ, in either order. They are kept with the lower first."""
+
+    def checked(self, key: str, value: Any) -> tuple[float, float]:
+        low, high = sorted(ListOf(Number(), 2, least=2).checked(key, value))
+        if low == high:
+            raise InputError(key, "needs two different ends")
+        return low, high
+
+
+class DataRange(Span):
+    """A span of the data's abscissa, whose unit follows from their quantity."""
+
+    def read(self, value: object, reading: Reading) -> list[float]:
+        name = QuantityName().checked("quantity", reading.earlier["quantity"])
+        return ListOf(Number(Quantity.known[name].roles[0].kinds[0]), 2).read(value, reading)
+
+
+class Bounds(Key):
+    """A span for each of some numeric keys, by their names and in their units."""
+
+    def checked(self, key: str, value: Any) -> dict[str, tuple[float, float]]:
+        return ByName(Span(), MAX_PARAMETERS).checked(key, value)
+
+    def read(self, value: object, reading: Reading) -> dict[str, list[float]]:
+        assert reading.cell
+        if not isinstance(value, dict):
+            raise InputError("", 'must be a table, such as { "left.rate_constant" = [low, high] }')
+        table, bounds = _undotted(value), {}
+        for name in checks.sequence("", table, MAX_PARAMETERS, least=0):
+            own = numeric_key(reading.cell, name)
+            beside = replace(reading, earlier=own.siblings)
+            bounds[name] = ListOf(own.plain_key, 2).read_from(table, name, beside)
+        return bounds
+
+
+def _undotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Undo the tables that TOML makes of a name with dots and no quotes."""
+    flat = dict[str, Any]()
+    for name, entry in table.items():
+        whole = prefix + name
+        flat |= _undotted(entry, f"{whole}.") if isinstance(entry, dict) else {whole: entry}
+    return flat
+
+
+@dataclass(frozen=True)
+class Data(Described):
+    """Measurements of a `quantity`, in the file at `path`, or with None for that in `rows`.
+
+    `rows` has a row for each point, in SI units per area unless `units` says otherwise. `area` is
+    in m². `concentration` in mol/m³, `potential` in V and `scan_rate` in V/s replace the case's
+    own. Only the points within `range`, in Hz or V, and in `cycles`, from 1, count. The other keys
+    settle what a file leaves open.
+    """
+
+    path: Annotated[str | os.PathLike[str] | None, FilePath()]
+    quantity: Annotated[str, QuantityName()]
+    _: KW_ONLY
+    units: Annotated[Sequence[str], ListOf(Text(), 3, least=0)] = ()
+    area: Annotated[float | None, Positive("area")] = None
+    concentration: Annotated[float | None, CONCENTRATION] = None
+    potential: Annotated[float | None, POTENTIAL.fixed] = None
+    scan_rate: Annotated[float | None, Positive("scan rate", 1e-9, 1e15)] = None
+    misfit: Annotated[str | None, Choice("relative", "absolute")] = None
+    columns: Annotated[Sequence[str | int], ListOf(ColumnKey(), 3, least=0)] = ()
+    table: Annotated[int | None, Whole("", 1, 10**6)] = None
+    decimal: Annotated[str | None, Choice("point", "comma")] = None
+    negated: Annotated[bool | None, Flag()] = None
+    range: Annotated[Sequence[float] | None, DataRange()] = None
+    cycles: Annotated[Sequence[int], ListOf(Whole("", 1, 10**6), 10**4, least=0)] = ()
+    rows: np.ndarray | Sequence[Sequence[float]] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        if (self.path is None) == (self.rows is None):
+            raise InputError("path", "give either a file, or rows")
+        path = self.path
+        checks.settle(self, path=path or "")
+        super().__post_init__()
+        checks.settle(self, path=path and self.path)
+        count = len(self.kind.roles)
+        if len(self.units) == 2 < count:
+            checks.settle(self, units=(*self.units, self.units[1]))
+        for key in ("units", "columns"):
+            if len(getattr(self, key)) not in (0, count):
+                names = ", ".join(role.name for role in self.kind.roles)
+                raise InputError(key, f"needs {count} entries: {names}")
+        if self.scan_rate and not self.kind.is_swept:
+            raise InputError("scan_rate", "is for a voltammogram")
+        if self.potential is not None and self.kind.roles[0].name == "potential":
+            raise InputError("potential", f"is the abscissa of a {self.quantity}, and not a bias")
+
+    @property
+    def kind(self) -> Quantity:
+        return Quantity.known[self.quantity]
+
+
+@dataclass(frozen=True)
+class Fit(Described):
+    """Finds the `parameters` at which what is measured on `electrode` comes closest to all `data`.
+
+    Each is the name of a numeric key, such as "Na.volume_ratio", and starts from the cell's value.
+    `bounds` has the least and the greatest value of any of them, by name and in SI units.
+    """
+
+    electrode: Annotated[str, BoundaryName()]
+    parameters: Annotated[Sequence[str], ListOf(Text(), MAX_PARAMETERS)]
+    data: Annotated[Sequence[Data], ListOf(Nested(Data), MAX_DATA_SETS)]
+    _: KW_ONLY
+    bounds: Annotated[Mapping[str, Sequence[float]], Bounds()] = field(default_factory=dict)

@@ -1,0 +1,29 @@
+"""Steady flow under an applied field."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+from ...errors import InputError
+from ..cell import Cell
+from ..numerics import Numerics
+from ..schema.keys import Flag
+from .analysis import FIELD, Dynamics
+
+
+@dataclass(frozen=True)
+class Flow(Dynamics):
+    """Steady flow under a uniform applied `field`, a vector in V/m."""
+
+    field: Annotated[Sequence[float], FIELD]
+    _: KW_ONLY
+    inertia: Annotated[bool, Flag()] = False
+    changes_amounts = False
+
+    def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
+        if not cell.flow:
+            raise InputError("cell.flow", "is false, and [flow] asks for one")
+        super().check(cell, numerics)
+
+    def setting(self, cell: Cell, point: float) -> dict[str, float]:
+        return cell.setting(field=self.field)

@@ -1,0 +1,96 @@
+"""The response to a small harmonic signal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+import numpy as np
+
+from ...errors import InputError
+from ..cell import Cell
+from ..numerics import Numerics
+from ..schema import checks
+from ..schema.keys import Flag, Positive
+from .analysis import Analysis, BoundaryName, Columns, Dynamics, Series
+from .quantities import DataPoints, Quantity, Role
+
+COLUMNS = ("frequency_Hz", "real_ohm_m2", "imag_ohm_m2")
+
+
+@dataclass(frozen=True)
+class Impedance(Dynamics):
+    """The response to a small signal on `electrode`, which may be a reservoir.
+
+    It is taken about the equilibrium or the steady state, at `frequencies` in Hz.
+    """
+
+    electrode: Annotated[str, BoundaryName()]
+    frequencies: Annotated[Sequence[float], Series(Positive("frequency", 1e-9, 1e15))]
+    _: KW_ONLY
+    inertia: Annotated[bool, Flag()] = False
+    points_key = "frequencies"
+    files = ("impedance.csv", "nyquist.png", "bode.png")
+
+    def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
+        checks.choice("impedance.electrode", self.electrode, [*cell.electrodes, *cell.reservoirs])
+        if not {*cell.electrodes, *cell.reservoirs} - {*cell.currents, self.electrode}:
+            raise InputError(
+                "impedance.electrode",
+                "the current needs a second electrode or a reservoir, at a given potential",
+            )
+        super().check(cell, numerics)
+
+    def driven(self, cell: Cell) -> str:
+        return self.electrode
+
+    def shortest_time(self) -> float:
+        return 1 / (2 * math.pi * max(self.frequencies))
+
+    def label(self, point: float) -> str:
+        return f"{point:g} Hz"
+
+    def tables(self, table: Columns, probes: Columns) -> tuple[dict[str, Columns], Columns]:
+        """All frequencies share one state, which has the largest of their errors."""
+        shared = {
+            k: v.max(keepdims=True) if k.endswith("_error") else v[-1:]
+            for k, v in table.items()
+            if k not in COLUMNS
+        }
+        own = {k: v for k, v in table.items() if k in COLUMNS}
+        return {"impedance.csv": own, "results.csv": shared}, {k: v[-1:] for k, v in probes.items()}
+
+
+class Spectrum(Quantity):
+    name, columns, area_power = "impedance", COLUMNS, -1
+    _kinds = ["resistance times area", "resistance"]
+    roles = [
+        Role("frequency", ["f|freq(uency)?"], ["frequency"]),
+        Role("real part", ["z'|z ?re(al)?|re ?z|real( ?z| part)?|re"], _kinds),
+        Role("imaginary part", ["z''|z ?im(g|ag)?|im ?z|imag(inary)?( ?z| part)?|im"], _kinds),
+    ]
+    other_roles = [
+        [
+            roles[0],
+            Role(
+                "modulus",
+                [r"\|z\||z ?(mod|abs|mag)|(mod|abs|mag)(ulus|nitude)?( ?z)?|z|impedance"],
+                _kinds,
+            ),
+            Role(
+                "phase",
+                ["(z ?)?(phase|phz|arg|angle)( ?z| angle| shift)?|phi|theta|φ|θ"],
+                ["angle"],
+            ),
+        ]
+    ]
+
+    def request(
+        self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
+    ) -> Analysis:
+        return Impedance(electrode, points.x.tolist(), inertia=getattr(given, "inertia", False))
+
+    def values(
+        self, table: Columns, electrode: str, points: DataPoints, request: Analysis
+    ) -> np.ndarray:
+        return table[COLUMNS[1]] + 1j * table[COLUMNS[2]]

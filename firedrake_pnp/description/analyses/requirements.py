@@ -1,0 +1,40 @@
+"""What a cell needs if things are to move in it."""
+
+import warnings
+
+from ...errors import CaseWarning, InputError
+from ..cell import Cell
+from ..numerics import Numerics
+
+
+def check_transport(cell: Cell, numerics: Numerics | None) -> None:
+    electrolyte = cell.electrolyte
+    if not electrolyte.ions:
+        raise InputError("electrolyte.ions", "currents and dynamics need at least one ion")
+    for index, ion in enumerate(electrolyte.ions):
+        if ion.diffusivity is None:
+            raise InputError(
+                f"electrolyte.ions[{index}].diffusivity",
+                f"is missing for {ion.name!r}, and currents and dynamics need it",
+            )
+    guessed = [key for key in electrolyte.filled_in if key.endswith(".diffusivity")]
+    if guessed and electrolyte.solvent != "water":
+        warnings.warn(
+            f"{', '.join(guessed)}: scaled from water by the viscosity alone, which can be off by "
+            f"a factor of two. Give values for {electrolyte.solvent}",
+            CaseWarning,
+            stacklevel=1,
+        )
+    # A user's mesh may yet turn out to be 1D, and is checked again.
+    check_flow(cell, getattr(cell.geometry, "dimension", 1))
+    if not cell.is_open and cell.conserve == "fractions":
+        raise InputError("cell.conserve", "dynamics conserve 'amounts', not 'fractions'")
+    if numerics and numerics.formulation != "full":
+        raise InputError("numerics.formulation", "currents and dynamics need 'full'")
+
+
+def check_flow(cell: Cell, dimension: int) -> None:
+    if cell.has_flow(dimension) and cell.electrolyte.viscosity is None:
+        raise InputError(
+            "electrolyte.viscosity", "is missing, and a flow needs it; or set cell.flow = false"
+        )

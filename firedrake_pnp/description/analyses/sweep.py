@@ -1,0 +1,134 @@
+"""Equilibria or steady states over the values of one parameter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Any
+
+from ...errors import InputError
+from ..boundaries.current import CurrentUnit
+from ..cell import Cell
+from ..electrolyte.electrolyte import Electrolyte
+from ..electrolyte.substances.filling import held_at_temperature
+from ..numerics import Numerics
+from ..schema import checks
+from ..schema.keys import Key, Number, Reading, keys_of, keyword, spelled
+from ..schema.parameters import Parameter
+from .analysis import Analysis, Series
+
+
+class ParameterName(Key):
+    def read(self, value: object, reading: Reading) -> str:
+        assert reading.cell
+        name, dot, key = super().read(value, reading).strip().rpartition(".")
+        return _swept(
+            reading.cell,
+            spelled(name, {**reading.cell.boundaries, **reading.cell.regions}) + dot + keyword(key),
+        ).name
+
+
+class SweptValues(Series):
+    """In the unit of their parameter."""
+
+    def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> list[float]:
+        assert reading.cell
+        parameter = _swept(reading.cell, reading.earlier["parameter"])
+        one = getattr(parameter.key, "fixed", parameter.key)
+        points = Series(one, is_logarithmic=parameter.is_logarithmic)
+        return points.read_from(table, key, reading)
+
+
+class SweptUnit(CurrentUnit):
+    def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> str | None:
+        is_current = reading.earlier["parameter"].endswith(".current")
+        return super().read_from(table, key, reading) if is_current or key in table else None
+
+
+def _driven_by(cell: Cell, parameter: str, unit: str | None = None) -> Cell:
+    name, _, key = parameter.rpartition(".")
+    old = cell.boundaries.get(name)
+    if old is None or (new := old.driven_by(key, unit)) is old:
+        return cell
+    return replace(cell, boundaries={**cell.boundaries, name: new})
+
+
+def _swept(cell: Cell, name: str, key: str = "") -> Parameter:
+    parameters = _driven_by(cell, name).parameters
+    checks.choice(key, name, [each.name for each in parameters.values() if each.column])
+    return parameters[name]
+
+
+@dataclass(frozen=True)
+class Sweep(Analysis):
+    """Equilibria or steady states at `values` of a parameter, in its SI unit and in any order.
+
+    It is "<boundary>.<key>" for a key that drives a boundary, such as "left.potential", or
+    "concentration" (the first ion's), "bulk_modulus" or "temperature". Currents are in
+    `current_unit`, which is by default their boundary's.
+    """
+
+    parameter: Annotated[str, ParameterName()]
+    values: Annotated[Sequence[float], SweptValues(Key())]
+    _: KW_ONLY
+    current_unit: Annotated[str | None, SweptUnit("values", "start", "stop")] = None
+    points_key = "values"
+    files = ("curves.png",)
+
+    def __post_init__(self) -> None:
+        item = keys_of(Electrolyte).get(self.parameter, Number())
+        checks.settle(self, values=Series(item).checked("values", self.values))
+        if self.current_unit is not None:
+            CurrentUnit().checked("current_unit", self.current_unit)
+
+    def applied(self, cell: Cell) -> Cell:
+        return _driven_by(cell, self.parameter, self.current_unit)
+
+    def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
+        if self.parameter == "bulk_modulus" and cell.electrolyte.model == "classical":
+            raise InputError("sweep.parameter", "the classical model has no bulk modulus")
+        held = held_at_temperature(cell.electrolyte, self.has_transport(cell))
+        if self.parameter == "temperature" and held:
+            raise InputError(
+                "sweep.parameter",
+                f"a sweep of the temperature would hold the solvent's {', '.join(held)} fixed. "
+                "Give these yourself if you mean that, or run a case for each temperature",
+            )
+        parameter = _swept(cell, self.parameter, "sweep.parameter")
+        for value in min(self.values), max(self.values):
+            parameter.key.checked("sweep.values", value)
+            try:
+                cell.electrolyte.in_setting(self.setting(cell, value))
+            except InputError as error:
+                raise InputError("sweep.values", error.cause) from None
+        super().check(cell, numerics)
+
+    def _boundary(self) -> str:
+        return self.parameter.rpartition(".")[0]
+
+    def has_transport(self, cell: Cell) -> bool:
+        """It goes by the kind of sweep, and not by its values, to which a restart can add."""
+        are_own = {bool(each.concentrations) for each in cell.openings.values()}
+        parts_them = self._boundary() in cell.reservoirs and len(cell.reservoirs) > 1
+        dilutes_some = self.parameter == "concentration" and len(are_own) > 1
+        return super().has_transport(cell) or parts_them or dilutes_some
+
+    def is_plain(self, cell: Cell) -> bool:
+        return super().is_plain(cell) and cell.parameters[self.parameter].is_listed
+
+    def setting(self, cell: Cell, point: float) -> dict[str, float]:
+        return cell.setting() | {self.parameter: point}
+
+    def driven(self, cell: Cell) -> str | None:
+        name = self._boundary()
+        signal = cell.currents.get(name) or cell.drives.get(name)
+        if name in cell.electrodes and signal and signal.name == self.parameter:
+            return name
+        return name if name in cell.reservoirs and self.has_transport(cell) else None
+
+    def label(self, point: float) -> str:
+        return f"{self.parameter} = {point:g}"
+
+    def shown(self, cell: Cell) -> list[Parameter]:
+        return list(dict.fromkeys([*super().shown(cell), cell.parameters[self.parameter]]))
+
+    def listed(self, cell: Cell) -> list[Parameter]:
+        return list(dict.fromkeys([*super().listed(cell), cell.parameters[self.parameter]]))

@@ -1,0 +1,115 @@
+"""The response in time to potentials and a field that switch on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+
+from ...errors import InputError
+from ..cell import Cell
+from ..scales import Scales
+from ..schema.keys import Choice, Flag, Number, Positive
+from ..schema.parameters import Setting
+from ..schema.waveform import Waveform
+from .analysis import FIELD, Dynamics, Series
+
+STEP_TOLERANCE = Positive("", 1e-9, 0.1)
+DEFAULT_TOLERANCE = 1e-4
+
+
+class Evolution(Dynamics):
+    """One whose points are times, in s."""
+
+    tolerance: float
+    follows_time = True
+
+    def is_steady(self) -> bool:
+        return False
+
+    def start(self, cell: Cell) -> dict[str, float]:
+        """The setting before t = 0."""
+        off = {name: 0.0 for name, parameter in cell.parameters.items() if parameter.switches_on}
+        return cell.setting() | off
+
+    def setting(self, cell: Cell, point: float) -> dict[str, float]:
+        return cell.setting(point)
+
+    def settings(self, cell: Cell) -> list[Setting]:
+        """The one before the start, then samples of those to come."""
+        listed, end = self.points, self.points[-1]
+        times = [*np.linspace(0, end, 201), *listed[:: 1 + len(listed) // 200]]
+        for waveform in waveforms(cell):
+            times += [
+                min(waveform.times[int(pick(waveform.values))], end)
+                for pick in (np.argmin, np.argmax)
+            ]
+        return [self.start(cell), *(self.setting(cell, float(time)) for time in times)]
+
+    def shortest_time(self) -> float:
+        return min((time for time in self.points if time), default=super().shortest_time())
+
+    def least_tolerance(self) -> float:
+        return min(self.tolerance, DEFAULT_TOLERANCE)
+
+    def typical_time(self, cell: Cell) -> float | None:
+        """If it has one, errors in currents are relative to what diffuses in that time."""
+        return None
+
+    def label(self, point: float) -> str:
+        return f"{point:g} s"
+
+
+def drive_of(analysis: Evolution, scales: Scales) -> Callable[[float], dict[str, float]]:
+    """Return the function that gives the dimensionless parameters at a time in s."""
+    cell = scales.cell
+    first = scales.parameters(analysis.setting(cell, 0.0))
+
+    # The estimates, and the search for jumps, ask for the same times again and again.
+    @lru_cache(8)
+    def drive(time: float) -> dict[str, float]:
+        return first | {p.variable: p.dimensionless(p.at(time), scales) for p in cell.varying}
+
+    return drive
+
+
+def waveforms(cell: Cell) -> list[Waveform]:
+    return [p.given for p in cell.varying if isinstance(p.given, Waveform)]
+
+
+@dataclass(frozen=True)
+class Transient(Evolution):
+    """From equilibrium with the bulk at 0 V, the electrodes, reservoirs and `field` switch on.
+
+    `times` are in s and `field` in V/m. `tolerance` bounds the relative error of each time step.
+    With `initial` "steady" it starts from the steady state of the values at t = 0.
+    """
+
+    times: Annotated[Sequence[float], Series(Number("time", 0, 1e9))]
+    _: KW_ONLY
+    tolerance: Annotated[float, STEP_TOLERANCE] = DEFAULT_TOLERANCE
+    field: Annotated[Sequence[float], replace(FIELD, least=0)] = ()
+    inertia: Annotated[bool, Flag()] = False
+    initial: Annotated[str, Choice("equilibrium", "steady")] = "equilibrium"
+    points_key = "times"
+    files = ("curves.png",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if any(later <= earlier for earlier, later in pairwise(self.times)):
+            raise InputError("times", "must increase")
+
+    def is_steady(self) -> bool:
+        return self.initial == "steady"
+
+    def start(self, cell: Cell) -> dict[str, float]:
+        return self.setting(cell, 0.0) if self.is_steady() else super().start(cell)
+
+    def setting(self, cell: Cell, point: float) -> dict[str, float]:
+        setting = cell.setting(point, self.field)
+        if self.is_steady():
+            return setting
+        # An electrode at a given current starts from 0 V, as all do.
+        return setting | {f"{k}.potential": 0.0 for k in cell.currents if k in cell.surface_fluxes}

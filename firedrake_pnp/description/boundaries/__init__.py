@@ -1,0 +1,1 @@
+"""Electrodes, charged walls and reservoirs, and the effects through which they act."""

@@ -1,0 +1,67 @@
+"""An insulator with a fixed charge, or with sites that regulate it."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+from ...errors import InputError
+from ..schema import checks
+from ..schema.keys import Number
+from ..schema.parameters import Parameter
+from .adsorption import SITES, Adsorption, Sites
+from .boundary import Boundary, Effect, Value, Values
+from .electrode import CAPACITANCE, stern_parameter
+from .surface_flux import FLUXES, Fluxes, SurfaceFlux
+
+CHARGE = Number("charge per area", -1e6, 1e6)
+
+
+class FixedCharge(Effect):
+    def charge(self, at: Values, phi: Value) -> Value:
+        """Q = σ."""
+        return at[self.parameters[0].variable]
+
+
+@dataclass(frozen=True)
+class ChargedWall(Boundary):
+    """An insulator that carries `surface_charge`, in C/m², and may give off `fluxes`.
+
+    Those are in mol/m²/s into the electrolyte, by the ions' names. Its `sites` add their charge,
+    and lie behind its `stern_capacitance`, in F/m², if it has one.
+    """
+
+    surface_charge: Annotated[float, CHARGE] = 0.0
+    _: KW_ONLY
+    fluxes: Annotated[Fluxes | None, FLUXES] = None
+    sites: Annotated[Sequence[Sites], SITES] = ()
+    stern_capacitance: Annotated[float | None, CAPACITANCE] = None
+    selector, hints = "surface_charge", ("fluxes", "sites")
+    is_conductor = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, fluxes=self.fluxes or None)
+        if self.stern_capacitance and not self.sites:
+            raise InputError("stern_capacitance", "needs sites or a potential beside it")
+
+    def effects(self, name: str) -> list[Effect]:
+        charge = Parameter(
+            f"{name}.surface_charge",
+            CHARGE,
+            self.surface_charge,
+            lambda scales: scales.charge,
+            column=f"{name}_{'fixed_' * bool(self.sites)}charge_C_m2",
+            is_listed=not self.sites,
+            drives=True,
+            stride=lambda capacitance: 2 * capacitance,
+        )
+        effects: list[Effect] = [FixedCharge(charge)]
+        if self.sites:
+            layer = (
+                stern_parameter(name, self.stern_capacitance) if self.stern_capacitance else None
+            )
+            effects.append(Adsorption(name, self.sites, layer, effects[:1]))
+        return [*effects, *[SurfaceFlux(name, (), self.fluxes)] * bool(self.fluxes)]
+
+    def condition(self) -> str:
+        return "charged wall" + ", sites" * bool(self.sites) + ", given fluxes" * bool(self.fluxes)

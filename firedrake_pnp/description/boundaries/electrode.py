@@ -1,0 +1,111 @@
+"""A metal, bare or behind a Stern layer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated
+
+from ...errors import InputError
+from ..schema import checks
+from ..schema.keys import Number, Positive
+from ..schema.parameters import Parameter
+from ..schema.waveform import Varying
+from .adsorption import SITES, Adsorption, Sites
+from .boundary import Boundary, Effect, Value, Values
+from .current import CURRENT, SoleUnit, current_parameter
+from .electrode_reaction import ElectrodeReaction
+from .surface_flux import FLUXES, REACTIONS, Fluxes, SurfaceFlux
+
+MAX_VOLTS = 1e6
+POTENTIAL = Varying("potential", -MAX_VOLTS, MAX_VOLTS)
+CAPACITANCE = Positive("capacitance")
+
+
+def stern_parameter(name: str, given: float) -> Parameter:
+    return Parameter(f"{name}.stern_capacitance", CAPACITANCE, given, lambda s: s.capacitance)
+
+
+class HeldPotential(Effect):
+    holds_potential = True
+
+
+class SternLayer(Effect):
+    def charge(self, at: Values, phi: Value) -> Value:
+        """Q = C_S (V - φ)."""
+        V, C = (at[parameter.variable] for parameter in self.parameters)
+        return C * (V - phi)
+
+    def energy(self, at: Values, phi: Value) -> Value:
+        """C_S (V - φ)²."""
+        V, C = (at[parameter.variable] for parameter in self.parameters)
+        return C * (V - phi) ** 2
+
+
+@dataclass(frozen=True)
+class Electrode(Boundary):
+    """A metal at `potential`: in V, or in a transient a function of the time in s.
+
+    `stern_capacitance` is in F/m², and `potential_of_zero_charge` in V. It blocks all ions, but
+    for its `reactions` and its given `fluxes`, in mol/m²/s into the electrolyte by the ions' names.
+    It can take a `current` in place of a potential, as a `Reservoir` does. With no reactions, that
+    charges it in a transient. In other analyses it must be zero, and the metal floats uncharged.
+    Its `sites` lie between the Stern layer and the electrolyte.
+    """
+
+    potential: Annotated[float | Callable[[float], float], POTENTIAL] = 0.0
+    _: KW_ONLY
+    stern_capacitance: Annotated[float | None, CAPACITANCE] = None
+    potential_of_zero_charge: Annotated[float, Number("potential", -MAX_VOLTS, MAX_VOLTS)] = 0.0
+    reactions: Annotated[Sequence[ElectrodeReaction], REACTIONS] = ()
+    fluxes: Annotated[Fluxes | None, FLUXES] = None
+    current: Annotated[float | Callable[[float], float] | None, CURRENT] = None
+    current_unit: Annotated[str | None, SoleUnit("current")] = None
+    sites: Annotated[Sequence[Sites], SITES] = ()
+    selector, hints = "potential", ("reactions", "current")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, fluxes=self.fluxes or None)
+        if self.current is not None and self.potential != 0:
+            raise InputError("current", "cannot go with potential; give one of them")
+        if self.current is not None and self.fluxes and not self.reactions:
+            raise InputError("current", "cannot go with given fluxes, unless there are reactions")
+
+    def driven_by(self, key: str, unit: str | None) -> "Electrode":
+        is_driven = self.current is not None and unit in (None, self.current_unit)
+        if key != "current" or is_driven or not self.reactions:
+            return self
+        return replace(self, potential=0.0, current=0.0, current_unit=unit)
+
+    def potential_at(self, time: float) -> float:
+        """In V, at a time in s."""
+        return self.effects("")[0].parameters[0].at(time)
+
+    def effects(self, name: str) -> list[Effect]:
+        effects = [self._charging(name), *[Adsorption(name, self.sites)] * bool(self.sites)]
+        given = self.current
+        current = None if given is None else current_parameter(name, given, self.current_unit)
+        if self.reactions or self.fluxes:
+            return [*effects, SurfaceFlux(name, self.reactions, self.fluxes, current)]
+        return [*effects, Effect(current)] if current else effects
+
+    def _charging(self, name: str) -> Effect:
+        potential = Parameter(
+            f"{name}.potential",
+            POTENTIAL,
+            self.potential,
+            lambda scales: scales.potential,
+            column=f"{name}_potential_V" if self.current is None else "",
+            zero=self.potential_of_zero_charge,
+            drives=True,
+            switches_on=True,
+        )
+        if not self.stern_capacitance:
+            return HeldPotential(potential)
+        return SternLayer(potential, stern_parameter(name, self.stern_capacitance))
+
+    def condition(self) -> str:
+        stern = self.stern_capacitance
+        parts = ["electrode" + " at a given current" * (self.current is not None)]
+        parts += [f"Stern layer of {stern:g} F/m²"] if stern else []
+        parts += ["sites"] * bool(self.sites)
+        return ", ".join([*parts, *map(str, self.reactions), *["given fluxes"] * bool(self.fluxes)])

@@ -1,0 +1,72 @@
+"""A transfer of electrons at an electrode."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated
+
+import numpy as np
+
+from ...errors import InputError
+from ..electrolyte.bulk_reaction import SIDE, STANDARD, Side, counted, require_species, written
+from ..electrolyte.electrolyte import Electrolyte
+from ..schema.keys import Choice, Described, Number, Positive
+
+REVERSIBLE = math.inf
+"""The rate constant of a reaction that is always at equilibrium."""
+# In Nernst's equation, a solute that is absent counts as this share of a mole a litre.
+TRACE = 1e-9
+
+
+@dataclass(frozen=True)
+class ElectrodeReaction(Described):
+    """`oxidised` + n e⁻ = `reduced`, each a count by the ions' names. A deposit is left out.
+
+    `standard_potential` is in V, and `rate_constant` in m/s or `REVERSIBLE`.
+    """
+
+    oxidised: Annotated[Side, SIDE]
+    reduced: Annotated[Side, SIDE]
+    _: KW_ONLY
+    standard_potential: Annotated[float, Number("potential", -100, 100)]
+    rate_constant: Annotated[float, Positive("velocity", 1e-60, 1e30, infinite="reversible")]
+    transfer_coefficient: Annotated[float, Number("", 0, 1)] = 0.5
+    kinetics: Annotated[str, Choice("frumkin", "butler-volmer")] = "frumkin"
+
+    def __str__(self) -> str:
+        return f"{written(self.oxidised, 'deposit')} + e = {written(self.reduced, 'deposit')}"
+
+    def sides(self, species: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        return counted(self.oxidised, species), counted(self.reduced, species)
+
+    def electrons(self, electrolyte: Electrolyte) -> float:
+        oxidised, reduced = self.sides(electrolyte.species[:-1])
+        return float((oxidised - reduced) @ electrolyte.charges)
+
+    @property
+    def looks_outside(self) -> bool:
+        """Whether its rate depends on the potential just outside the double layer."""
+        return self.kinetics == "butler-volmer" and self.rate_constant != REVERSIBLE
+
+    def rest_potential(self, electrolyte: Electrolyte) -> float:
+        """Nernst's in the bulk, in V. It is where a solve starts, and never a result."""
+        oxidised, reduced = self.sides(electrolyte.species[:-1])
+        logs = np.log(np.where(electrolyte.bulk > 0, electrolyte.bulk / STANDARD, TRACE))
+        slope = electrolyte.thermal_voltage / self.electrons(electrolyte)
+        return self.standard_potential + slope * float((oxidised - reduced) @ logs)
+
+    def check(self, electrolyte: Electrolyte) -> None:
+        for key in ("oxidised", "reduced"):
+            require_species(key, getattr(self, key), electrolyte.species[:-1], f"in {self}: ")
+        if (electrons := self.electrons(electrolyte)) <= 0:
+            advice = "oxidised and reduced are swapped" if electrons else "it belongs to the bulk"
+            raise InputError(
+                "",
+                f"{self} takes no electrons: the charge of oxidised must be above that of "
+                f"reduced. Perhaps {advice}",
+            )
+        present = electrolyte.charges[electrolyte.bulk > 0]
+        if self.looks_outside and not present.min(initial=0) < 0 < present.max(initial=0):
+            raise InputError(
+                "kinetics", f"in {self}: 'butler-volmer' needs ions of both signs in the bulk"
+            )

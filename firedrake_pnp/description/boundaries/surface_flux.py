@@ -1,0 +1,68 @@
+"""What a surface takes from the electrolyte and gives to it: reactions, and given fluxes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..electrolyte.bulk_reaction import STANDARD, require_species
+from ..electrolyte.chemistry import WORST_MISFIT, worst_cycle
+from ..electrolyte.electrolyte import Electrolyte
+from ..schema import checks
+from ..schema.keys import ByName, ListOf, Nested, Number, within
+from ..schema.parameters import Parameter, switch
+from .boundary import Effect
+from .electrode_reaction import ElectrodeReaction
+
+REACTIONS = ListOf(Nested(ElectrodeReaction), checks.MAX_REACTIONS, least=0)
+FLUXES = ByName(Number("flux", -1e30, 1e30), checks.MAX_IONS)
+Fluxes = Mapping[str, float]
+
+
+class SurfaceFlux(Effect):
+    """`current` is given if the electrode's potential is not. Until `release`, it is ignored."""
+
+    def __init__(
+        self,
+        name: str,
+        reactions: Sequence[ElectrodeReaction],
+        fluxes: Fluxes | None,
+        current: Parameter | None = None,
+    ) -> None:
+        self.reactions, self.fluxes, self.current = reactions, fluxes or {}, current
+        self.onset, self.release = switch(f"{name}.onset", 0.2), switch(f"{name}.release", 1.0)
+        super().__init__(self.onset, *([current, self.release] if current else []))
+
+    def check(self, electrolyte: Electrolyte) -> None:
+        require_species("fluxes", self.fluxes, electrolyte.species[:-1], "")
+        for index, reaction in enumerate(self.reactions):
+            with within(f"reactions[{index}]"):
+                reaction.check(electrolyte)
+
+    def changes(self, electrolyte: Electrolyte) -> np.ndarray:
+        """What each reduction gives to the electrolyte, with a column for each ion."""
+        sides = [reaction.sides(electrolyte.species[:-1]) for reaction in self.reactions]
+        return np.reshape([red - ox for ox, red in sides], (len(sides), len(electrolyte.ions)))
+
+    def doubt(self, electrolyte: Electrolyte) -> str:
+        """About standard potentials that disagree round a cycle, which the bulk may be part of."""
+        network, own = electrolyte.network.reversible, self.changes(electrolyte)
+        f = 1 / electrolyte.thermal_voltage
+        works = [r.electrons(electrolyte) * f * r.standard_potential for r in self.reactions]
+        logs = np.append(network.logs, works + own.sum(axis=1) * np.log(STANDARD))
+        misfit, members = worst_cycle(np.vstack([network.changes, own]), logs)
+        if misfit < WORST_MISFIT:
+            return ""
+        names = "; ".join(str([*network.reactions, *self.reactions][index]) for index in members)
+        return (
+            f"the constants round a cycle disagree by a factor of {misfit:.3g}, so these go on "
+            f"even at zero current, as they should only if their deposits differ: {names}"
+        )
+
+    def given(self, electrolyte: Electrolyte) -> np.ndarray:
+        """Each ion's flux, in mol/m²/s."""
+        return np.array([self.fluxes.get(ion.name, 0.0) for ion in electrolyte.ions])
+
+    def rest_potential(self, electrolyte: Electrolyte) -> float:
+        """That of its quickest reaction, in V."""
+        quickest = max(self.reactions, key=lambda reaction: reaction.rate_constant)
+        return quickest.rest_potential(electrolyte)

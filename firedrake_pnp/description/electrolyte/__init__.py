@@ -1,0 +1,1 @@
+"""The liquid: its ions, their reactions, and the law that gives their potentials."""

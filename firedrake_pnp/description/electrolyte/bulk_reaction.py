@@ -1,0 +1,120 @@
+"""A reaction between solutes, and the two sides that any reaction has."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...errors import InputError, suggestion
+from ..schema import checks
+from ..schema.keys import ByName, Described, Number, Positive, Reading, Whole
+from ..schema.units import MOST_MOLECULES, molar_kind, to_si
+
+Side = Mapping[str, int]
+SIDE = ByName(Whole("", 1, 50), checks.MAX_IONS)
+# The standard concentration, in mol/m³.
+STANDARD = 1000.0
+
+
+def written(side: Side, empty: str) -> str:
+    return " + ".join(f"{n} " * (n != 1) + name for name, n in side.items()) or empty
+
+
+def counted(side: Side, species: Sequence[str]) -> np.ndarray:
+    return np.array([float(side.get(name, 0)) for name in species])
+
+
+def require_species(key: str, names: Mapping[str, Any], species: Sequence[str], owner: str) -> None:
+    for name in names:
+        if name not in species:
+            advice = (
+                "; leave the solvent out" if name.lower() in ("solvent", "h2o", "water") else ""
+            )
+            cause = f"{owner}unknown species {name!r}{advice}; {suggestion(name, species)}"
+            raise InputError(key, cause)
+
+
+def _equation(reactants: Side, products: Side) -> str:
+    return f"{written(reactants, 'solvent')} = {written(products, 'solvent')}"
+
+
+def _check_sides(reactants: Side, products: Side) -> None:
+    for key, side in [("reactants", reactants), ("products", products)]:
+        if sum(SIDE.checked(key, side).values()) > MOST_MOLECULES:
+            raise InputError(key, f"has more than the limit of {MOST_MOLECULES} molecules")
+    if dict(reactants) == dict(products):
+        raise InputError("products", f"{_equation(reactants, products)} changes nothing")
+
+
+@dataclass(frozen=True)
+class MassAction(Positive):
+    """A constant whose unit follows from the reaction's sides."""
+
+    is_rate: bool = False
+
+    def power(self, reactants: Side, products: Side) -> int:
+        """Of the concentration in its unit."""
+        return round((1 if self.is_rate else sum(products.values())) - sum(reactants.values()))
+
+    def read(self, value: object, reading: Reading) -> float:
+        sides = reading.earlier["reactants"], reading.earlier["products"]
+        order, power = round(sum(sides[0].values())), self.power(*sides)
+        try:
+            _check_sides(*sides)
+            if power or self.is_rate:
+                return to_si(value, molar_kind(power, self.is_rate))
+            return super().read(value, reading)
+        except InputError as error:
+            kind = f", which is of order {order}" * self.is_rate
+            raise InputError("", f"in {_equation(*sides)}{kind}: {error}") from None
+
+
+@dataclass(frozen=True)
+class BulkReaction(Described):
+    """`reactants` = `products`, each a count by the ions' names, with mass-action kinetics.
+
+    The solvent is left out. `forward_rate` and `equilibrium_constant` are in mol/m³ and s, to the
+    powers that the counts imply. `pK` can stand for the latter, and is -log₁₀ of it in mol/L.
+    With neither, the reaction goes one way, and switches on as those at electrodes do.
+    """
+
+    reactants: Annotated[Side, SIDE]
+    products: Annotated[Side, SIDE]
+    _: KW_ONLY
+    forward_rate: Annotated[float, MassAction("", 1e-60, 1e60, is_rate=True)]
+    equilibrium_constant: Annotated[float | None, MassAction("", 1e-130, 1e130)] = None
+    pK: Annotated[float | None, Number("", -100, 100)] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_sides(self.reactants, self.products)
+        if self.pK is not None and self.equilibrium_constant is not None:
+            raise InputError("equilibrium_constant", f"{self} takes either that or pK, not both")
+
+    def __str__(self) -> str:
+        return _equation(self.reactants, self.products)
+
+    @property
+    def is_reversible(self) -> bool:
+        return self.pK is not None or self.equilibrium_constant is not None
+
+    @property
+    def log_constant(self) -> float:
+        """ln K, with concentrations in mol/m³."""
+        if self.pK is None:
+            return math.log(self.equilibrium_constant or math.inf)
+        growth = sum(self.products.values()) - sum(self.reactants.values())
+        return growth * math.log(STANDARD) - self.pK * math.log(10)
+
+    def check(self, species: Sequence[str], charges: np.ndarray) -> None:
+        for key in ("reactants", "products"):
+            require_species(key, getattr(self, key), species, f"in {self}: ")
+        before, after = (counted(s, species) @ charges for s in (self.reactants, self.products))
+        if before != after:
+            raise InputError(
+                "",
+                f"the charge of {self} does not balance: {before:+g} on the left, and {after:+g} "
+                "on the right. A reaction with electrons belongs to an electrode",
+            )

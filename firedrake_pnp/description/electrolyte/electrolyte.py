@@ -1,0 +1,317 @@
+"""Ions and their mixture with a solvent, in SI units."""
+
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from scipy import constants
+
+from ...errors import InputError
+from ..schema import checks
+from ..schema.keys import (
+    NEEDED,
+    ByName,
+    Choice,
+    Default,
+    Described,
+    Key,
+    ListOf,
+    Name,
+    Nested,
+    Number,
+    Positive,
+    Whole,
+    require_needed,
+    within,
+)
+from ..schema.parameters import Parameter, Setting, switch
+from ..schema.units import molar_kind
+from .bulk_reaction import BulkReaction
+from .chemistry import Network
+from .substances.filling import Filling
+
+INCOMPRESSIBLE = math.inf
+"""The bulk modulus, in Pa, of an incompressible mixture."""
+MOLAR = 1000.0
+"""1 mol/L, in mol/m³."""
+DEBYE = 1e-21 / constants.c
+"""1 D, in C m."""
+FARADAY = constants.e * constants.N_A
+CONCENTRATION = Positive("concentration", 1e-60)
+MODULUS = Positive("pressure", 1e-60, infinite="incompressible")
+# Water's, at optical frequencies.
+OPTICAL_PERMITTIVITY = 1.78
+ONE_WAY_ONSET = switch("one-way reactions", 0.2)
+TEMPERATURE = Positive("temperature", 1e-3, 1e9)
+
+
+class Amount(Positive):
+    """Or exactly zero."""
+
+    def _bounded(self, key: str, value: Any) -> float:
+        if checks.number(key, value) < 0:
+            raise InputError(key, f"must be positive or zero, not {value:g}")
+        return super()._bounded(key, value) if value else 0.0
+
+
+AMOUNT = Amount("concentration", CONCENTRATION.low)
+
+
+@dataclass(frozen=True)
+class Ion(Described):
+    """A solute. `concentration`, in mol/m³, is the reservoir's, or the mean of a closed cell.
+
+    `charge` is in units of e, the ratios are to the solvent, and `diffusivity` is in m²/s.
+    `dielectric_decrement`, in m³/mol, is how it lowers the relative permittivity.
+    An electrolyte with a `solvent` or `salts` looks up what a known ion leaves out.
+    """
+
+    name: Annotated[str, Name()]
+    charge: Annotated[int, Whole("", -100, 100)] = NEEDED
+    concentration: Annotated[float, AMOUNT] = NEEDED
+    _: KW_ONLY
+    volume_ratio: Annotated[float, Positive("", 1e-3, 1e4)] = 1.0
+    mass_ratio: Annotated[float, Positive("", 1e-6, 1e6)] = Default(1.0)
+    diffusivity: Annotated[float | None, Positive("diffusivity")] = None
+    dielectric_decrement: Annotated[float | None, Number(molar_kind(-1), -1e30, 1e30)] = None
+
+
+@dataclass(frozen=True)
+class Electrolyte(Described):
+    """Ions in a neutral solvent. `solvent_concentration`, in mol/m³, is the pure solvent's.
+
+    `temperature` is in K, `bulk_modulus` in Pa, `viscosity` in Pa s, and the molar mass in kg/mol.
+    With `reactions`, the ions' concentrations are first brought to equilibrium, which gives `bulk`.
+    A `dipole_moment` in C m, an `optical_permittivity` or an ion's decrement switches polarisation
+    on. `relative_permittivity` is then the pure solvent's in a weak field.
+
+    A `solvent`, such as "water", and `salts`, in mol/m³ by formula, supply the keys that are left
+    out. `filled_in` has those, and `dataclasses.replace` looks them up anew.
+    """
+
+    ions: Annotated[Sequence[Ion], ListOf(Nested(Ion), checks.MAX_IONS, least=0)] = ()
+    _: KW_ONLY
+    solvent: Annotated[str | None, Key()] = None
+    salts: Annotated[Mapping[str, float], ByName(AMOUNT, checks.MAX_IONS)] = field(
+        default_factory=dict, hash=False
+    )
+    temperature: Annotated[float, TEMPERATURE] = NEEDED
+    relative_permittivity: Annotated[float, Number("", 1, 1e6)] = NEEDED
+    solvent_concentration: Annotated[float, CONCENTRATION] = NEEDED
+    bulk_modulus: Annotated[float, MODULUS] = Default(INCOMPRESSIBLE)
+    model: Annotated[str, Choice("dgm", "classical")] = "dgm"
+    viscosity: Annotated[float | None, Positive("viscosity")] = None
+    solvent_molar_mass: Annotated[float, Positive("molar mass")] = Default(18.015e-3)
+    reactions: Annotated[
+        Sequence[BulkReaction], ListOf(Nested(BulkReaction), checks.MAX_REACTIONS, least=0)
+    ] = ()
+    dipole_moment: Annotated[float | None, Number("electric moment", 0, 1e4 * DEBYE)] = None
+    optical_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
+    filled_in: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # An accent can be part of its letter or follow it, and both look the same.
+        names = [unicodedata.normalize("NFC", name) for name in self.species]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError("ions", f"the name {name!r} is taken; each must have its own")
+        if self.solvent is not None or self.salts or self.filled_in:
+            checks.settle(self, **Filling(self, Ion).values)
+            super().__post_init__()
+        require_needed(self)
+        for index, ion in enumerate(self.ions):
+            with within(f"ions[{index}]"):
+                require_needed(ion, f" for {ion.name!r}")
+        for index, reaction in enumerate(self.reactions):
+            with within(f"reactions[{index}]"):
+                reaction.check(self.species[:-1], self.charges)
+        self.network.doubt()
+        filled = self.bulk @ [ion.volume_ratio for ion in self.ions]
+        if filled >= self.solvent_concentration:
+            raise InputError(
+                "ions",
+                "the ions overfill the volume: concentration × volume_ratio adds up to "
+                f"{filled / self.solvent_concentration:.4g} times solvent_concentration, "
+                "and must stay below it",
+            )
+        if not self.is_linear:
+            self._check_polarisation()
+
+    def _check_polarisation(self) -> None:
+        if (span := self.orientational_permittivity) < 0:
+            raise InputError(
+                "optical_permittivity",
+                f"is {self.relative_permittivity - span:g}, above the static "
+                f"relative_permittivity of {self.relative_permittivity:g}",
+            )
+        for index, ion in enumerate(self.ions):
+            key, decrement = f"ions[{index}].dielectric_decrement", ion.dielectric_decrement or 0.0
+            if decrement and self.model == "classical":
+                raise InputError(key, "needs the model 'dgm': classical ions displace no solvent")
+            if decrement < 0 and not span:
+                raise InputError(key, "needs an optical_permittivity below the static one")
+            largest = ion.volume_ratio * span / self.solvent_concentration
+            if decrement > largest * (1 + 1e-12):
+                raise InputError(
+                    key,
+                    f"is too large for the volume of {ion.name!r}: with a volume_ratio of "
+                    f"{ion.volume_ratio:g}, the largest allowed is {largest * MOLAR:.6g} L/mol",
+                )
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the permittivity is constant."""
+        own = [ion.dielectric_decrement for ion in self.ions]
+        return all(each is None for each in [self.dipole_moment, self.optical_permittivity, *own])
+
+    @property
+    def orientational_permittivity(self) -> float:
+        """The part of the relative one that comes from the solvent's turning."""
+        return self.relative_permittivity - (self.optical_permittivity or OPTICAL_PERMITTIVITY)
+
+    @cached_property
+    def network(self) -> Network:
+        return Network.of(self.reactions, self.species[:-1])
+
+    @cached_property
+    def bulk(self) -> np.ndarray:
+        """The ions' concentrations in chemical equilibrium, in mol/m³."""
+        given = np.array([ion.concentration for ion in self.ions], float)
+        return self.network.reversible.equilibrium(given)
+
+    @property
+    def charges(self) -> np.ndarray:
+        """The ions', in units of e."""
+        return np.array([ion.charge for ion in self.ions], float)
+
+    @classmethod
+    def dimensionless(
+        cls,
+        ions: Sequence[Ion],
+        *,
+        psi: float,
+        coupling: float,
+        k_hat: float = INCOMPRESSIBLE,
+        susceptibility: float = 0.0,
+        **others: Any,
+    ) -> "Electrolyte":
+        """The electrolyte that has these Ψ, Λ, K̂ and χ when x₀ = 1 m and φ_BC = 1 V.
+
+        Lengths and potentials can then be given and read as pure numbers. Each ion's
+        `concentration` is taken in units of the pure solvent's.
+        """
+        energy = constants.e / checks.positive("psi", psi)
+        density = checks.positive("coupling", coupling) * constants.epsilon_0 / constants.e / psi
+        solvent = density / constants.N_A
+        return cls(
+            [replace(ion, concentration=ion.concentration * solvent) for ion in ions],
+            temperature=energy / constants.k,
+            relative_permittivity=1 + susceptibility,
+            solvent_concentration=solvent,
+            bulk_modulus=MODULUS.checked("k_hat", k_hat) * density * energy,
+            **others,
+        )
+
+    def parameters(self) -> list[Parameter]:
+        """The forms hold β = 1/K̂ and Ψ = T₀/T, so that the incompressible limit is a number."""
+        K, T = self.bulk_modulus, self.temperature
+        concentration = [
+            Parameter(
+                "concentration",
+                CONCENTRATION,
+                first.concentration,
+                lambda _: self.ions[0].concentration,
+                column="concentration_mol_L",
+                column_unit=MOLAR,
+                is_listed=False,
+                is_logarithmic=True,
+                drives=True,
+                bends=True,
+            )
+            for first in self.ions[:1]
+            if first.concentration
+        ]
+        return [
+            *concentration,
+            *([] if self.network.is_reversible.all() else [ONE_WAY_ONSET]),
+            Parameter(
+                "bulk_modulus",
+                MODULUS,
+                K,
+                lambda _: self.thermal_pressure,
+                column="bulk_modulus_Pa",
+                reciprocal="compliance",
+            ),
+            Parameter(
+                "temperature", TEMPERATURE, T, lambda _: T, column="temperature_K", reciprocal="psi"
+            ),
+        ]
+
+    def with_concentrations(self, concentrations: Mapping[str, float]) -> "Electrolyte":
+        """In mol/m³, by the ions' names. The others keep theirs."""
+        ions = [
+            replace(ion, concentration=concentrations.get(ion.name, ion.concentration))
+            for ion in self.ions
+        ]
+        return replace(self, ions=ions)
+
+    def in_setting(self, setting: Setting) -> "Electrolyte":
+        """At its concentration, which is the first ion's. The others keep their ratio to that."""
+        if "concentration" not in setting:
+            return self
+        if (ratio := setting["concentration"] / self.ions[0].concentration) == 1:
+            return self
+        return self.with_concentrations({ion.name: ratio * ion.concentration for ion in self.ions})
+
+    @property
+    def net_concentration(self) -> float:
+        """Σ z c, in mol/m³."""
+        return sum(ion.charge * ion.concentration for ion in self.ions)
+
+    @property
+    def gross_concentration(self) -> float:
+        """Σ |z| c, in mol/m³."""
+        return float(abs(self.charges) @ self.bulk)
+
+    @property
+    def is_neutral(self) -> bool:
+        return abs(self.net_concentration) <= 1e-9 * self.gross_concentration
+
+    @property
+    def species(self) -> list[str]:
+        """The names of the ions, then "solvent"."""
+        return [*(ion.name for ion in self.ions), "solvent"]
+
+    @property
+    def permittivity(self) -> float:
+        """The pure solvent's, in F/m."""
+        return self.relative_permittivity * constants.epsilon_0
+
+    @property
+    def bulk_permittivity(self) -> float:
+        """In F/m."""
+        lost = self.bulk @ [ion.dielectric_decrement or 0.0 for ion in self.ions]
+        return (self.relative_permittivity - float(lost)) * constants.epsilon_0
+
+    @property
+    def thermal_voltage(self) -> float:
+        """kT/e, in V."""
+        return constants.k * self.temperature / constants.e
+
+    @property
+    def thermal_pressure(self) -> float:
+        """n₀kT in Pa, the unit of K̂ and of the dimensionless pressure."""
+        return self.solvent_concentration * constants.R * self.temperature
+
+    @property
+    def debye_length(self) -> float:
+        """In m."""
+        strength = self.charges**2 @ self.bulk
+        if strength == 0:
+            return math.inf
+        return math.sqrt(self.bulk_permittivity * self.thermal_voltage / (FARADAY * strength))

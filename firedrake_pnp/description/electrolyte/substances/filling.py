@@ -1,0 +1,126 @@
+"""An electrolyte's keys that were left out, from the tables.
+
+It keeps a list of those, so that a copy at another temperature or with other salts looks them up
+anew.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from ....errors import CaseWarning, InputError
+from ...schema.keys import Default, within
+from .solutes import Solute, is_weak, nearest, salt_of, solute_named, solutes
+from .solvents import ROOM_TEMPERATURE, Solvent, molar_mass, properties, solvent_named
+
+if TYPE_CHECKING:
+    from ..electrolyte import Electrolyte, Ion
+
+SOLVENT_KEYS = "relative_permittivity", "solvent_concentration", "bulk_modulus", "viscosity"
+
+
+class Filling:
+    """`values` are the electrolyte's new ones, by key."""
+
+    def __init__(self, given: "Electrolyte", kind: type["Ion"]) -> None:
+        self.given, self.found = given, dict[str, float]()
+        self.solvent = None if given.solvent is None else solvent_named(given.solvent)
+        self.values = self._left_out(given, "")
+        if self.solvent:
+            self._fill_solvent(self.solvent)
+        amounts = self._amounts()
+        own = {ion.name: replace(ion, **self._left_out(ion, f"{ion.name}.")) for ion in given.ions}
+        # An ion that only an earlier salt brought goes with that salt.
+        kept = {k: ion for k, ion in own.items() if k in amounts or not self._was_a_salts(ion)}
+        ions = {name: kind(name) for name in amounts} | kept
+        if given.solvent or given.salts:
+            ions = {k: self._filled(ion, amounts.get(k)) for k, ion in ions.items()}
+        self.values |= {"ions": tuple(ions.values()), "filled_in": self.found}
+
+    def _left_out(self, owner: Any, prefix: str) -> dict[str, Any]:
+        """The defaults of the keys that still have the values that were filled in."""
+        return {
+            key: getattr(type(owner), key)
+            for key, value in vars(owner).items()
+            if prefix + key in self.given.filled_in and value == self.given.filled_in[prefix + key]
+        }
+
+    def _was_a_salts(self, ion: "Ion") -> bool:
+        had_amount = f"{ion.name}.concentration" in self.given.filled_in
+        return had_amount and isinstance(ion.concentration, Default)
+
+    def _value(self, key: str) -> Any:
+        return self.values.get(key, getattr(self.given, key))
+
+    def _offer(self, key: str, value: float) -> None:
+        if isinstance(self._value(key), Default | None):
+            self.values[key] = self.found[key] = value
+
+    def _fill_solvent(self, solvent: Solvent) -> None:
+        self.values["solvent"] = solvent.names[0]
+        self._offer("temperature", ROOM_TEMPERATURE)
+        self._offer("solvent_molar_mass", molar_mass(solvent.formula))
+        if solvent.is_known_at(temperature := self._value("temperature")):
+            for key, value in properties(solvent, temperature).items():
+                self._offer(key, value)
+        needed = SOLVENT_KEYS[: 2 if self.given.model == "classical" else 3]
+        if lacking := [key for key in needed if isinstance(self._value(key), Default)]:
+            raise InputError(
+                "temperature",
+                f"{solvent.names[0]} is known only {solvent.span}. At {temperature:g} K, "
+                f"give {' and '.join(lacking)}",
+            )
+
+    def _amounts(self) -> dict[str, float]:
+        amounts = dict[str, float]()
+        for formula, concentration in self.given.salts.items():
+            with within(f"salts.{str(formula)[:100]}"):
+                salt = salt_of(str(formula))
+            if is_weak(salt) and not self.given.reactions:
+                doubt = (
+                    f"electrolyte.salts.{formula} is weak, and yet is taken as fully dissociated"
+                )
+                warnings.warn(f"{doubt}: add its reaction", CaseWarning, stacklevel=1)
+            for solute, count in salt.items():
+                amounts[solute.name] = amounts.get(solute.name, 0.0) + count * concentration
+        return amounts
+
+    def _filled(self, ion: "Ion", amount: float | None) -> "Ion":
+        charge = None if isinstance(ion.charge, Default) else ion.charge
+        if (solute := solute_named(ion.name, charge)) is None and charge is None:
+            cause = f"{ion.name!r} is no known ion; {nearest(ion.name, list(solutes()))}"
+            raise InputError("ions", f"{cause}. Or give its charge")
+        known = {"concentration": amount, **(self._tabulated(solute) if solute else {})}
+        new = {
+            key: value
+            for key, value in known.items()
+            if value is not None and isinstance(getattr(ion, key), Default | None)
+        }
+        self.found |= {f"{ion.name}.{key}": value for key, value in new.items()}
+        return replace(ion, **new)
+
+    def _tabulated(self, solute: Solute) -> dict[str, Any]:
+        mass = molar_mass(solute.formulas[0]) / self._value("solvent_molar_mass")
+        values = {"charge": solute.charge, "mass_ratio": mass}
+        if self.solvent and self.solvent.is_known_at(temperature := self._value("temperature")):
+            values["diffusivity"] = solute.diffusivity_in(self.solvent, temperature)
+        return {key: type(value)(f"{value:.7g}") for key, value in values.items()}
+
+
+def sources(electrolyte: "Electrolyte") -> dict[str, str]:
+    """Of the values that were filled in, by key."""
+    solvent = solvent_named(electrolyte.solvent or "water")
+    found = {key: solvent.source(key) for key in [*SOLVENT_KEYS, "solvent_molar_mass"]}
+    for ion in electrolyte.ions:
+        found[f"{ion.name}.concentration"] = "the salts"
+        if solute := solute_named(ion.name, ion.charge):
+            rule = "" if solvent.is_water else ", by Walden's rule"
+            found[f"{ion.name}.diffusivity"] = solute.source + rule
+            found |= {f"{ion.name}.{key}": solute.formulas[0] for key in ("charge", "mass_ratio")}
+    return {key: found.get(key, "the default") for key in electrolyte.filled_in}
+
+
+def held_at_temperature(electrolyte: "Electrolyte", moves: bool) -> list[str]:
+    """The keys that were filled in for its temperature, and that matter."""
+    keys = (*SOLVENT_KEYS, ".diffusivity") if moves else SOLVENT_KEYS[:3]
+    return [key for key in electrolyte.filled_in if key.endswith(keys)]

@@ -1,0 +1,108 @@
+"""Pure solvents at one atmosphere, from the `chemicals` library."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from scipy import constants
+
+from ....errors import InputError, suggestion
+from ...schema.keys import keyword
+
+ROOM_TEMPERATURE = 298.15
+# How far from that, in K, a value for 25 °C is still used.
+SLACK = 0.5
+CRC = "CRC Handbook"
+PERRY = "Perry's Handbook, 8th edition"
+
+
+@dataclass(frozen=True)
+class Solvent:
+    """`names` are in small letters, and `bulk_modulus` is the isothermal one, in Pa."""
+
+    names: tuple[str, ...]
+    formula: str
+    cas_number: str = ""
+    bulk_modulus: float = 0.0
+    modulus_source: str = "customary"
+
+    @property
+    def is_water(self) -> bool:
+        return self.formula == "H2O"
+
+    @property
+    def span(self) -> str:
+        return "from 0 to 100 °C" if self.is_water else "at 25 °C"
+
+    def is_known_at(self, temperature: float) -> bool:
+        if self.is_water:
+            return 0 <= round(temperature - constants.zero_Celsius, 9) <= 100
+        return abs(temperature - ROOM_TEMPERATURE) <= SLACK
+
+    def source(self, key: str) -> str:
+        if key == "solvent_molar_mass":
+            return self.formula
+        own = {"relative_permittivity": CRC, "bulk_modulus": self.modulus_source}
+        return "IAPWS" if self.is_water else own.get(key, PERRY)
+
+
+WATER = Solvent(("water", "h2o"), "H2O")
+SOLVENTS = [
+    WATER,
+    Solvent(("methanol", "meoh"), "CH4O", "67-56-1", 0.791e9, "CoolProp 8.1"),
+    Solvent(("ethanol", "etoh"), "C2H6O", "64-17-5", 0.859e9, "CoolProp 8.1"),
+    Solvent(("acetone",), "C3H6O", "67-64-1", 0.769e9, "CoolProp 8.1"),
+    Solvent(("acetonitrile", "mecn", "acn"), "C2H3N", "75-05-8", 0.9e9),
+    Solvent(("dimethyl sulfoxide", "dmso"), "C2H6OS", "67-68-5", 1.9e9),
+    Solvent(("dimethylformamide", "dmf"), "C3H7NO", "68-12-2", 1.55e9),
+]
+
+
+def solvent_named(name: str) -> Solvent:
+    word = keyword(name) if isinstance(name, str) else ""
+    for solvent in SOLVENTS:
+        if word.replace(" ", "") in [each.replace(" ", "") for each in solvent.names]:
+            return solvent
+    known = suggestion(word, [solvent.names[0] for solvent in SOLVENTS])
+    raise InputError("solvent", f"unknown solvent {str(name)[:100]!r}; {known}")
+
+
+def molar_mass(formula: str) -> float:
+    """In kg/mol."""
+    from chemicals.elements import molecular_weight, nested_formula_parser
+
+    return molecular_weight(nested_formula_parser(formula)) / 1000
+
+
+@lru_cache(256)
+def properties(solvent: Solvent, temperature: float) -> dict[str, float]:
+    """By an electrolyte's keys, in SI units."""
+    mass = molar_mass(solvent.formula)
+    values = _water(temperature, mass) if solvent.is_water else _tabulated(solvent)
+    keys = "solvent_concentration", "relative_permittivity", "viscosity", "bulk_modulus"
+    # Rounded, so that a restart on another machine finds the same values.
+    return {key: float(f"{value:.7g}") for key, value in zip(keys, values, strict=True)}
+
+
+def _water(temperature: float, mass: float) -> tuple[float, ...]:
+    from chemicals import iapws95_properties, iapws95_Psat, mu_IAPWS, permittivity_IAPWS
+
+    # At 100 °C, one atmosphere is just too little to keep it liquid.
+    pressure = max(constants.atm, 1.001 * iapws95_Psat(temperature))
+    density, *_, slope = iapws95_properties(temperature, pressure)
+    permittivity = permittivity_IAPWS(temperature, density)
+    return density / mass, permittivity, mu_IAPWS(temperature, density), density / slope
+
+
+def _tabulated(solvent: Solvent) -> tuple[float, ...]:
+    from chemicals import EQ101, EQ105, permittivity_CRC
+    from chemicals.permittivity import permittivity_data_CRC
+    from chemicals.viscosity import mu_data_Perrys_8E_2_313
+    from chemicals.volume import rho_data_Perry_8E_105_l
+
+    row, T, terms = solvent.cas_number, ROOM_TEMPERATURE, ["C1", "C2", "C3", "C4", "C5"]
+    return (
+        EQ105(T, *rho_data_Perry_8E_105_l.loc[row, terms[:4]]),
+        permittivity_CRC(T, *permittivity_data_CRC[list("ABCD")].fillna(0).loc[row]),
+        EQ101(T, *mu_data_Perrys_8E_2_313.loc[row, terms]),
+        solvent.bulk_modulus,
+    )

@@ -1,0 +1,161 @@
+"""The first integral of a flat double layer. It sizes meshes and checks solves, and no more."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from .boundaries.boundary import Value
+from .boundaries.electrode import Electrode
+from .boundaries.reservoir import Reservoir
+from .cell import Cell
+from .electrolyte.electrolyte import FARADAY, Electrolyte
+from .electrolyte.law.arrays import ArrayMaths, composition
+from .electrolyte.law.mixing import permittivity, state, tension
+from .electrolyte.mixture import Mixture
+from .geometry.shapes import Interval
+from .scales import compliance
+
+
+def first_integral(
+    electrolyte: Electrolyte, potential: float, stern_capacitance: float | None = None
+) -> tuple[float, float]:
+    """The exact charge (C/m²) and capacitance (F/m²) of a flat electrode facing a half-space.
+
+    `potential` is in V, and `stern_capacitance` in F/m².
+    """
+    electrode = Electrode(potential, stern_capacitance=stern_capacitance)
+    Cell(electrolyte, Interval(1.0), {"left": electrode, "right": Reservoir()})  # checks the input
+    if stern_capacitance is None:
+        return _diffuse_layer(electrolyte, potential)
+
+    def mismatch(share: float) -> float:
+        charge = _diffuse_layer(electrolyte, share * potential)[0]
+        return float(np.arcsinh(share - 1 + charge / (stern_capacitance * potential)))
+
+    share = brentq(mismatch, 0, 1, xtol=1e-15) if potential else 0.0
+    charge, capacitance = _diffuse_layer(electrolyte, share * potential)
+    return charge, capacitance * stern_capacitance / (capacitance + stern_capacitance)
+
+
+def _diffuse_layer(electrolyte: Electrolyte, potential: float) -> tuple[float, float]:
+    """Q = D and C = |ρ / E|, with the field whose tension balances the pressure."""
+    phi = potential / electrolyte.thermal_voltage
+    if abs(phi) < 3e-8 or np.isinf(electrolyte.debye_length):
+        capacitance = electrolyte.bulk_permittivity / electrolyte.debye_length
+        return capacitance * potential, capacitance
+    with np.errstate(all="ignore"):
+        found = _balanced(Mixture.of(electrolyte), np.array([phi]), compliance(electrolyte))
+    strength, ratio, valence = (float(each[0]) for each in found)
+    field = np.sqrt(strength * electrolyte.thermal_pressure / electrolyte.permittivity)
+    if not np.isfinite(field):
+        return float(np.sign(phi) * np.inf), np.inf
+    rho = FARADAY * electrolyte.solvent_concentration * valence
+    return float(np.sign(phi) * ratio * electrolyte.permittivity * field), float(abs(rho) / field)
+
+
+def _balanced(
+    mixture: Mixture, phi: np.ndarray, beta: float, psi: float = 1.0, background: float = 0.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The field's strength, D/εE and Σ z_α n_α where Ψφ is `phi`, with a `background` taken off."""
+
+    def law(strength: Value, phi: np.ndarray) -> tuple[np.ndarray, ...]:
+        y, n, p = composition(mixture, 0.0, phi, beta, strength, psi)
+        at = state(ArrayMaths(), mixture, phi / psi, None, psi, beta, strength)
+        carriers = list(np.moveaxis(n[..., None] * y, -1, 0))
+        carriers[-1] = 1.0 if mixture.classical else carriers[-1]
+        balancing = (p + background * phi) / tension(at, carriers)
+        return balancing, permittivity(at, carriers) + 0 * p, n * (y @ mixture.charges) - background
+
+    def excess(log: np.ndarray, phi: np.ndarray) -> np.ndarray:
+        """Where the pressure overflows, the field is far too strong."""
+        return np.nan_to_num(log - np.log(law(np.exp(log), phi)[0]), nan=1e3, neginf=1e3)
+
+    strength, ratio, valence = law(0, phi)
+    if mixture.electrolyte.is_linear:
+        return strength, ratio, valence
+    start = np.log(np.minimum(strength, 1.0))
+    bracket = bracket_root(excess, start - 0.5, start + 0.5, args=(phi,), maxiter=12).bracket
+    root = find_root(excess, bracket, args=(phi,), tolerances={"xatol": 1e-14})
+    strength = np.where(abs(root.f_x) < 1e-6, np.exp(root.x), np.nan)
+    _, ratio, valence = law(strength, phi)
+    return strength, ratio, valence
+
+
+def _distances(drop: np.ndarray, field: np.ndarray) -> np.ndarray:
+    return np.append(0.0, np.diff(drop) * 2 / (field[1:] + field[:-1]))
+
+
+@dataclass(frozen=True)
+class LayerTable:
+    """A double layer of one sign, tabulated against the potential `drop` (in kT/e) to the bulk.
+
+    The layer at any wall potential is the part of this one below it. `field` is D, which at
+    constant permittivity is d(drop)/dx. `thickness` is the distance to the entry before, and
+    `scale` the local screening length.
+    """
+
+    drop: np.ndarray
+    field: np.ndarray
+    thickness: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def tabulate(
+        cls, mixture: Mixture, coupling: float, beta: float, sign: float, psi: float
+    ) -> "LayerTable":
+        """For -φ'' = coupling · n Σ z y, up to where the density overflows."""
+        drop = np.concatenate(
+            [
+                np.geomspace(1e-3, 0.25, 24, endpoint=False),
+                np.arange(0.25, 50, 0.05),
+                np.geomspace(50, 1e8, 700),
+            ]
+        )
+        is_screened = (sign * mixture.charges * mixture.bulk_fractions < 0).any()
+        if is_screened and not mixture.electrolyte.is_linear:
+            return cls._with_varying_permittivity(mixture, coupling, beta, sign, psi, drop[::2])
+        with np.errstate(all="ignore"):
+            y, n, _ = composition(mixture, 0.0, sign * np.append(0.0, drop), beta)
+            rho = -sign * n * (y @ mixture.charges)
+        # A closed cell's ions need not be neutral, nor have a bulk: count the excess alone.
+        rho = np.maximum(rho[1:] - rho[0], 1e-200)
+        drop, rho = drop[rho < 1e60], rho[rho < 1e60]
+        pressure = rho[0] * drop[0] / 2 + cumulative_trapezoid(rho, drop, initial=0)
+        field = np.sqrt(2 * coupling * pressure)
+        screening = coupling * np.maximum(abs(np.gradient(rho, drop)), 1e-200)
+        return cls(drop, field, _distances(drop, field), screening**-0.5)
+
+    @classmethod
+    def _with_varying_permittivity(
+        cls, mixture: Mixture, coupling: float, beta: float, sign: float, psi: float, drop: Value
+    ) -> "LayerTable":
+        """The scale is also that on which E and D change."""
+        background = mixture.charges @ mixture.bulk_densities
+        with np.errstate(all="ignore"):
+            strength, ratio, rho = _balanced(mixture, sign * drop, beta, psi, background)
+            is_kept = (abs(rho) < 1e60) & (strength > 0)
+            drop, E, rho = drop[is_kept], np.sqrt(coupling * strength[is_kept]), abs(rho[is_kept])
+            D, bend = ratio[is_kept] * E, abs(np.gradient(E, drop))
+            rates = [
+                np.sqrt(E * bend * abs(np.gradient(rho, drop)) / rho),
+                bend,
+                coupling * rho / D,
+            ]
+        return cls(drop, D, _distances(drop, E), 1 / np.fmax.reduce(rates))
+
+    def scale_at(self, drop: float) -> float:
+        return float(np.interp(drop, self.drop, self.scale))
+
+    def profile(self, wall_drop: float) -> tuple[np.ndarray, np.ndarray]:
+        """Distances from the wall, and the screening length at each."""
+        last = min(int(np.searchsorted(self.drop, wall_drop)), len(self.drop) - 1)
+        first = min(int(np.searchsorted(self.drop, 0.5)), last)
+        steps = self.thickness[last:first:-1].copy()
+        if len(steps):
+            steps[0] *= min(
+                (wall_drop - self.drop[last - 1]) / (self.drop[last] - self.drop[last - 1]), 1
+            )
+        return np.append(0.0, np.cumsum(steps)), self.scale[first : last + 1][::-1]

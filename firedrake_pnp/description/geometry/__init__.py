@@ -1,0 +1,1 @@
+"""The shapes of cells, users' meshes, and the regions in them."""

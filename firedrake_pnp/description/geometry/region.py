@@ -1,0 +1,113 @@
+"""Parts of a cell that are not plain electrolyte: solids, and gels or membranes."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, NamedTuple
+
+from ...errors import InputError
+from ..electrolyte.electrolyte import FARADAY, Electrolyte
+from ..schema.keys import Described, Flag, Number, Positive, Reading
+from ..schema.parameters import Parameter
+from ..schema.units import kind_of, to_si
+
+MAX_REGIONS = 50
+
+
+class ChargeDensity(Number):
+    """A concentration of elementary charges. A case file can also give it in C/m³."""
+
+    def read(self, value: object, reading: Reading) -> float:
+        kind = kind_of(value, ["concentration", "charge per volume"])
+        return to_si(value, kind) / (1.0 if kind == "concentration" else FARADAY)
+
+
+class Coordinate(Number):
+    def read(self, value: object, reading: Reading) -> float:
+        return 0.0 if value in (0, "0") else super().read(value, reading)
+
+
+FIXED_CHARGE = ChargeDensity("concentration", -1e30, 1e30)
+
+
+@dataclass(frozen=True)
+class Region(Described):
+    """A `solid`, which holds a field and no ions, or else electrolyte.
+
+    Electrolyte with a `fixed_charge`, in mol/m³ of elementary charges, or with a
+    `diffusivity_factor` is a gel, and at rest. In a 1D shape the region lies from `start` to
+    `stop`, in m, which default to the ends.
+    """
+
+    _: KW_ONLY
+    solid: Annotated[bool, Flag()] = False
+    relative_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
+    fixed_charge: Annotated[float | None, FIXED_CHARGE] = None
+    diffusivity_factor: Annotated[float, Positive("", 1e-9, 1e3)] = 1.0
+    start: Annotated[float | None, Coordinate("length")] = None
+    stop: Annotated[float | None, Coordinate("length")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.solid and self.relative_permittivity is None:
+            raise InputError("relative_permittivity", "is missing, and a solid needs it")
+        if not self.solid and self.relative_permittivity is not None:
+            raise InputError(
+                "relative_permittivity", "needs solid = true; a gel has the electrolyte's"
+            )
+        if self.solid and self.diffusivity_factor != 1:
+            raise InputError("diffusivity_factor", "cannot go with a solid, which has no ions")
+
+    @property
+    def is_gel(self) -> bool:
+        return not self.solid and (self.fixed_charge is not None or self.diffusivity_factor != 1)
+
+    def parameters(self, name: str, electrolyte: Electrolyte) -> list[Parameter]:
+        if self.fixed_charge is None:
+            return []
+        share = electrolyte.gross_concentration / electrolyte.solvent_concentration
+        parameter = Parameter(
+            f"{name}.fixed_charge",
+            FIXED_CHARGE,
+            self.fixed_charge,
+            lambda _: electrolyte.solvent_concentration,
+            column=f"{name}_fixed_charge_mol_L",
+            column_unit=1000.0,
+            drives=True,
+            stride=lambda _: share or 1.0,
+        )
+        return [parameter]
+
+    def condition(self) -> str:
+        return "solid" if self.solid else "gel" if self.is_gel else "electrolyte"
+
+
+class Stretch(NamedTuple):
+    """Part of a 1D shape, in m. Plain electrolyte has no `region`."""
+
+    start: float
+    stop: float
+    region: str | None
+
+
+def stretches(low: float, high: float, regions: Mapping[str, Region]) -> list[Stretch]:
+    """In order, from one end to the other. Ends that differ by rounding are made one."""
+    spans, slack = [], 1e-12 * high
+    for name, region in regions.items():
+        if region.start is None and region.stop is None:
+            raise InputError(f"region.{name}", "needs start and stop, to say where it lies")
+        start = low if region.start is None else region.start
+        stop = high if region.stop is None else region.stop
+        if not low - slack <= start < stop - 10 * slack or stop > high + slack:
+            raise InputError(
+                f"region.{name}", f"must lie within {low:g} to {high:g} m, with start below stop"
+            )
+        spans.append(Stretch(start, stop, name))
+    found, reached = list[Stretch](), low
+    for start, stop, own in sorted(spans):
+        if start < reached - slack:
+            raise InputError(f"region.{own}", f"overlaps the region {found[-1].region!r}")
+        if start > reached + slack:
+            found.append(Stretch(reached, start, None))
+        reached = high if stop > high - slack else stop
+        found.append(Stretch(found[-1].stop if found else low, reached, own))
+    return found + [Stretch(reached, high, None)] * (reached < high)

@@ -1,0 +1,406 @@
+"""The shapes of cells, with lengths in metres."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+
+from ...errors import InputError
+from ..schema import checks
+from ..schema.keys import (
+    ByName,
+    Choice,
+    Described,
+    Flag,
+    Key,
+    ListOf,
+    Nested,
+    Number,
+    Positive,
+    Reading,
+)
+from .region import Region
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
+
+SIDES = ("left", "right", "bottom", "top", "front", "back")
+LENGTH = Positive("length", 1e-13, 1e6)
+POSITION = ListOf(Number("length"), 2, coordinates=True)
+
+
+class Radius(Positive):
+    """A length, or 0."""
+
+    def checked(self, key: str, value: Any) -> float:
+        return 0.0 if value == 0 else super().checked(key, value)
+
+    def read(self, value: object, reading: Reading) -> float:
+        return 0.0 if value in (0, "0") else super().read(value, reading)
+
+
+class LengthUnit(Positive):
+    """A length that needs no number."""
+
+    def read(self, value: object, reading: Reading) -> float:
+        has_number = Key().read(value, reading).strip()[:1] in tuple("0123456789.")
+        return super().read(value if has_number else f"1 {value}", reading)
+
+
+class FilePath(Key):
+    """In a case file, from that file's folder."""
+
+    def checked(self, key: str, value: Any) -> str:
+        return os.fspath(value)
+
+    def read(self, value: object, reading: Reading) -> Path:
+        return reading.folder / super().read(value, reading).replace("\\", "/")
+
+
+class Shape(Described):
+    """A geometry that the program meshes by itself.
+
+    `areas` (of each boundary) and `volume` omit the same factor, such as 2π.
+    """
+
+    dimension: ClassVar[int]
+    # In 1D, the boundaries at the two `ends`.
+    end_names: ClassVar[tuple[str, str]] = ("left", "right")
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return 0.0, self.extent
+
+    @property
+    def extent(self) -> float:
+        """The largest distance across the electrolyte."""
+        raise NotImplementedError
+
+    @property
+    def areas(self) -> dict[str, float]:
+        raise NotImplementedError
+
+    @property
+    def volume(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def unit(self) -> float:
+        """The length unit of the mesh's coordinates: nm, µm, mm or m."""
+        return float(f"1e{min(max(3 * math.floor(math.log10(self.extent) / 3), -9), 0)}")
+
+
+@dataclass(frozen=True)
+class Interval(Shape):
+    """From `left`, at x = 0, to `right`, at `length` in m."""
+
+    length: Annotated[float, LENGTH]
+    dimension = 1
+
+    @property
+    def extent(self) -> float:
+        return self.length
+
+    volume = extent
+
+    @property
+    def areas(self) -> dict[str, float]:
+        return {"left": 1.0, "right": 1.0}
+
+
+@dataclass(frozen=True)
+class Shell(Shape):
+    """The space between `inner` and `outer`."""
+
+    inner_radius: Annotated[float, Radius("length", 1e-13, 1e6)]
+    outer_radius: Annotated[float, LENGTH]
+    power: ClassVar[int] = 1
+    end_names = ("inner", "outer")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.extent < 1e-9 * self.outer_radius:
+            raise InputError("inner_radius", "must be less than outer_radius")
+
+    @property
+    def extent(self) -> float:
+        return self.outer_radius - self.inner_radius
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.inner_radius, self.outer_radius
+
+    @property
+    def areas(self) -> dict[str, float]:
+        radii = {"inner": self.inner_radius, "outer": self.outer_radius}
+        return {name: radius**self.power for name, radius in radii.items() if radius}
+
+    @property
+    def volume(self) -> float:
+        power = self.power + 1
+        return (self.outer_radius**power - self.inner_radius**power) / power
+
+
+@dataclass(frozen=True)
+class Cylinder(Shell):
+    """Radial and 1D, with radii in m. An `inner_radius` of 0 makes a pore, with no `inner`."""
+
+    dimension = 1
+
+
+@dataclass(frozen=True)
+class Sphere(Shell):
+    """Radial and 1D, with radii in m. An `inner_radius` of 0 makes a cavity, with no `inner`."""
+
+    dimension = 1
+    power = 2
+
+
+@dataclass(frozen=True)
+class Annulus(Shell):
+    """2D, with curved edges and lengths in m. The inner circle's centre is at x = `offset`."""
+
+    _: KW_ONLY
+    offset: Annotated[float, Number("length")] = 0.0
+    dimension = 2
+
+    def __post_init__(self) -> None:
+        LENGTH.checked("inner_radius", self.inner_radius)
+        super().__post_init__()
+        if self.extent - abs(self.offset) < 1e-3 * self.outer_radius:
+            raise InputError(
+                "offset" if self.offset else "inner_radius",
+                "the gap between the circles must be at least 0.001 of outer_radius; "
+                "a radial `cylinder` has no such limit",
+            )
+
+
+@dataclass(frozen=True)
+class Patch(Described):
+    """Part of a `side`, from `start` to `stop` in the side's own coordinates (x, y, z), in m."""
+
+    side: Annotated[str, Choice(*SIDES)]
+    start: Annotated[Sequence[float] | float, POSITION]
+    stop: Annotated[Sequence[float] | float, POSITION]
+
+    @property
+    def axis(self) -> int:
+        return SIDES.index(self.side) // 2
+
+    @property
+    def spans(self) -> dict[int, tuple[float, float]]:
+        """Its range along each axis that lies in the side."""
+        ends = np.column_stack([self.start, self.stop]).tolist()
+        return {
+            axis + (axis >= self.axis): (start, stop) for axis, (start, stop) in enumerate(ends)
+        }
+
+
+@dataclass(frozen=True)
+class Cuboid(Shape):
+    """Has a corner at the origin. Each patch is a boundary of its own, cut out of its side."""
+
+    size: Annotated[Sequence[float], ListOf(LENGTH, 3, coordinates=True)]
+    _: KW_ONLY
+    patches: Annotated[Mapping[str, Patch], ByName(Nested(Patch), 200)] = field(
+        default_factory=dict
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.sequence("size", self.size, self.dimension, least=self.dimension)
+        for name, patch in self.patches.items():
+            self._check_patch(name, patch)
+
+    def _check_patch(self, name: str, patch: Patch) -> None:
+        key = f"patches.{name}"
+        checks.name(key, name)
+        if name in SIDES:
+            raise InputError(key, "a patch cannot take the name of a side")
+        checks.choice(f"{key}.side", patch.side, self.sides)
+        if not np.size(patch.start) == np.size(patch.stop) == self.dimension - 1:
+            raise InputError(key, f"start and stop need {self.dimension - 1} coordinate(s) each")
+        for axis, (start, stop) in patch.spans.items():
+            slack = 1e-9 * self.size[axis]
+            if not 0 <= start < stop - 10 * slack or stop > self.size[axis] + slack:
+                raise InputError(key, "must lie within its side, with start below stop")
+        for other_name, other in self.patches.items():
+            if other_name == name:
+                break
+            if other.side == patch.side and all(
+                min(stop, other.spans[axis][1]) - max(start, other.spans[axis][0])
+                > 1e-9 * self.size[axis]
+                for axis, (start, stop) in patch.spans.items()
+            ):
+                raise InputError(key, f"overlaps the patch {other_name!r}")
+
+    @property
+    def sides(self) -> Sequence[str]:
+        return SIDES[: 2 * self.dimension]
+
+    @property
+    def extent(self) -> float:
+        return max(self.size)
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.size)
+
+    @property
+    def areas(self) -> dict[str, float]:
+        areas = {side: self.volume / self.size[SIDES.index(side) // 2] for side in self.sides}
+        for name, patch in self.patches.items():
+            areas[name] = math.prod(stop - start for start, stop in patch.spans.values())
+            areas[patch.side] -= areas[name]
+        return areas
+
+
+@dataclass(frozen=True)
+class Rectangle(Cuboid):
+    """Its `size` is in m. If `axisymmetric`, x is the radius, and the axis is no boundary."""
+
+    _: KW_ONLY
+    axisymmetric: Annotated[bool, Flag()] = False
+    dimension = 2
+
+    @property
+    def sides(self) -> Sequence[str]:
+        return SIDES[int(self.axisymmetric) : 4]
+
+
+@dataclass(frozen=True)
+class Box(Cuboid):
+    """Its `size` is in m. `left` and `right` bound x, `bottom` and `top` y, and the others z."""
+
+    dimension = 3
+
+
+@dataclass(frozen=True)
+class Channel(Cuboid):
+    """A slit between `bottom` and `top`, periodic along x. Its `size` is in m."""
+
+    dimension = 2
+
+    def __post_init__(self) -> None:
+        if self.patches:
+            raise InputError("patches", "a channel has none; use a rectangle")
+        super().__post_init__()
+
+    @property
+    def sides(self) -> Sequence[str]:
+        return SIDES[2:4]
+
+
+class Hemispherical(Shape):
+    """Axisymmetric, with x the radius, and open to hemispheres of electrolyte."""
+
+    dimension, axisymmetric = 2, True
+    reservoir_radius: float
+
+    def _require_room(self, radius: float) -> None:
+        if not 1.01 * radius <= self.reservoir_radius <= 1e7 * radius:
+            raise InputError("reservoir_radius", f"must be 1.01 to 10⁷ times the {radius:g} m")
+
+
+@dataclass(frozen=True)
+class Pore(Hemispherical):
+    """Through a membrane, from y = 0 to `length`, with `radii` at the bottom and the top, in m.
+
+    With no `membrane_permittivity`, which is relative, the membrane holds no field.
+    """
+
+    length: Annotated[float, LENGTH]
+    radii: Annotated[Sequence[float], ListOf(LENGTH, 2, least=2)]
+    reservoir_radius: Annotated[float, LENGTH]
+    _: KW_ONLY
+    membrane_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for radius in self.radii:
+            self._require_room(radius)
+        if not 1e-4 * max(self.radii) <= self.length <= 1e7 * min(self.radii):
+            raise InputError("length", "must be 10⁻⁴ to 10⁷ times the radii")
+
+    @property
+    def regions(self) -> dict[str, Region]:
+        permittivity = self.membrane_permittivity
+        return (
+            {"membrane": Region(solid=True, relative_permittivity=permittivity)}
+            if permittivity
+            else {}
+        )
+
+    @property
+    def extent(self) -> float:
+        return self.length + 2 * self.reservoir_radius
+
+    @property
+    def areas(self) -> dict[str, float]:
+        (a, b), R = self.radii, self.reservoir_radius
+        wall = (a + b) / 2 * math.hypot(self.length, a - b)
+        return {"wall": wall, "faces": R**2 - (a**2 + b**2) / 2, "bottom": R**2, "top": R**2}
+
+    @property
+    def volume(self) -> float:
+        (a, b), R = self.radii, self.reservoir_radius
+        return self.length * (a**2 + a * b + b**2) / 6 + 2 * R**3 / 3
+
+
+@dataclass(frozen=True)
+class Disc(Hemispherical):
+    """Set into the plane y = 0, under a hemisphere. Its radii are in m."""
+
+    radius: Annotated[float, LENGTH]
+    reservoir_radius: Annotated[float, LENGTH]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_room(self.radius)
+
+    @property
+    def extent(self) -> float:
+        return self.reservoir_radius
+
+    @property
+    def areas(self) -> dict[str, float]:
+        a, R = self.radius, self.reservoir_radius
+        return {"disc": a**2 / 2, "plane": (R**2 - a**2) / 2, "outer": R**2}
+
+    @property
+    def volume(self) -> float:
+        return self.reservoir_radius**3 / 3
+
+
+@dataclass(frozen=True)
+class MeshFile(Described):
+    """A Gmsh (.msh) or Netgen (.vol, .vol.gz) mesh with coordinates in `unit` metres.
+
+    If `axisymmetric`, it is 2D and x is the radius.
+    """
+
+    path: Annotated[str | os.PathLike[str], FilePath()]
+    unit: Annotated[float, LengthUnit("length", 1e-13, 1e6)]
+    _: KW_ONLY
+    axisymmetric: Annotated[bool, Flag()] = False
+
+
+@dataclass(frozen=True)
+class FiredrakeMesh(Described):
+    """Any Firedrake mesh, with coordinates in `unit` metres. It keeps its own communicator.
+
+    Boundaries go by marker, or by `names` for those, such as `{"wall": 1, "rim": [2, 3]}`.
+    """
+
+    mesh: "MeshGeometry"
+    unit: Annotated[float, LENGTH] = 1.0
+    _: KW_ONLY
+    names: Mapping[str, int | str | Sequence[int]] = field(default_factory=dict)
+    axisymmetric: Annotated[bool, Flag()] = False
+
+
+Geometry = Shape | MeshFile | FiredrakeMesh

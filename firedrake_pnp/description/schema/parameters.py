@@ -1,0 +1,76 @@
+"""The numbers of a case that can change without compiling anything anew."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+from .keys import Number
+from .units import KINDS
+
+if TYPE_CHECKING:
+    from ..scales import Scales
+
+# Their values in SI units, by name.
+Setting = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`given` is its value in SI units, or a function of the time that gives it.
+
+    The forms hold (value - `zero`) / `scale`, or its logarithm, or under the name `reciprocal`,
+    `scale` / value. One with a `column` in results.csv can be swept. That column is in
+    `column_unit`, and unless `is_listed` it is there only if it is asked for.
+
+    One that `drives` the cell is zero at rest, and unless it `bends` them, enters the equations
+    linearly. `stride` is the change of it that moves φ by about kT/e. One that `switches_on` is
+    zero before a transient.
+    """
+
+    name: str
+    key: Number
+    given: float | Callable[[float], float]
+    scale: Callable[["Scales"], float]
+    _: KW_ONLY
+    column: str = ""
+    column_unit: float = 1.0
+    is_listed: bool = True
+    zero: float = 0.0
+    reciprocal: str = ""
+    is_logarithmic: bool = False
+    drives: bool = False
+    bends: bool = False
+    switches_on: bool = False
+    stride: Callable[[float], float] = lambda capacitance: 1.0
+    # Where the geometry decides it, and not the key.
+    own_unit: Callable[["Scales"], str] | None = None
+
+    @property
+    def variable(self) -> str:
+        """Its name in the forms and in a checkpoint."""
+        return self.reciprocal or self.name
+
+    def unit(self, scales: "Scales") -> str:
+        return self.own_unit(scales) if self.own_unit else KINDS[self.key.quantity][0]
+
+    def at(self, time: float) -> float:
+        value = self.given(time) if callable(self.given) else self.given
+        return self.key.checked(self.name, value)
+
+    def dimensionless(self, value: float, scales: "Scales") -> float:
+        scale = self.scale(scales)
+        if self.is_logarithmic:
+            return math.log(value / scale)
+        return scale / value if self.reciprocal else (value - self.zero) / scale
+
+    def in_si(self, value: float, scales: "Scales") -> float:
+        if self.reciprocal:
+            return self.scale(scales) / value if value else float("inf")
+        return (math.exp(value) if self.is_logarithmic else value) * self.scale(scales) + self.zero
+
+
+def switch(name: str, stride: float) -> Parameter:
+    """Return a parameter that is 0 in the equilibrium that a run starts from, and 1 after."""
+    flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
+    return Parameter(name, Number(), 1.0, lambda _: 1.0, stride=lambda _: stride, **flags)

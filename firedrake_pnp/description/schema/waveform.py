@@ -1,0 +1,73 @@
+"""A value that is piecewise linear in time."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Annotated, Any
+
+from ...errors import InputError
+from . import checks
+from .keys import Described, ListOf, Number, Reading, folded
+
+WAVEFORM = ("times", "values")
+TIMES = ListOf(Number("time", 0, 1e9), checks.MAX_POINTS)
+
+
+@dataclass(frozen=True)
+class Waveform(Described):
+    """Straight lines through `values` at `times` in s, and constant beyond them.
+
+    A time that is listed twice is a jump, which comes just after that time.
+    """
+
+    times: Annotated[Sequence[float], TIMES]
+    values: Annotated[Sequence[float], ListOf(Number(), checks.MAX_POINTS)]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        times = self.times
+        if len(times) != len(self.values):
+            raise InputError("values", f"needs {len(times)} entries, one for each time")
+        if any(b < a for a, b in pairwise(times)) or any(map(float.__eq__, times, times[2:])):
+            raise InputError("times", "must increase, but for a time listed twice, which is a jump")
+
+    def __call__(self, time: float) -> float:
+        # Rounding must not take a row at the time of a jump past it.
+        after = bisect_left(self.times, time * (1 - 1e-14))
+        if after in (0, len(self.times)):
+            return self.values[after and -1]
+        start, stop = self.times[after - 1 : after + 1]
+        share = min((time - start) / (stop - start), 1.0)
+        return (1 - share) * self.values[after - 1] + share * self.values[after]
+
+    @property
+    def jumps(self) -> list[float]:
+        return [a for a, b in pairwise(self.times) if a == b]
+
+
+@dataclass(frozen=True)
+class Varying(Number):
+    """A number, or in a transient a `Waveform` or any function of the time."""
+
+    def checked(self, key: str, value: Any) -> Any:
+        if not callable(value):
+            return super().checked(key, value)
+        known = value.values if isinstance(value, Waveform) else [value(0.0)]
+        for each in min(known), max(known):
+            super().checked(key, each)
+        return value
+
+    def read(self, value: object, reading: Reading) -> Any:
+        if not isinstance(value, dict):
+            return self.fixed.read(value, reading)
+        table = folded(value, WAVEFORM)
+        for key in sorted(set(WAVEFORM) - set(table)):
+            raise InputError(key, "is missing")
+        lists = {"times": TIMES, "values": replace(TIMES, item=self.fixed)}
+        return Waveform(*(lists[key].read_from(table, key, reading) for key in lists))
+
+    @property
+    def fixed(self) -> Number:
+        """The same key, for one value."""
+        return Number(self.quantity, self.low, self.high)

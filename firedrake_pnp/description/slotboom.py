@@ -1,0 +1,99 @@
+"""Which ions are carried linearly where things move, and from what concentration.
+
+A logarithm cannot start from zero, and is singular where an electrode uses a species up. Yet it
+suits an ion that forms a layer of space charge, for want of others of its sign, and a buffer, whose
+quick equilibria are linear in the μ_α. The solvent's own ions are no buffer: where an acid meets a
+base, their logarithms jump.
+"""
+
+import math
+from itertools import compress
+
+import numpy as np
+
+from .cell import Cell
+from .electrolyte.chemistry import Network
+
+# An ion is supported by others of its sign that carry this share of its charge.
+SUPPORT = 1e-4
+# A buffer's member that an electrode raises by more than this starts from nothing.
+LARGEST_RISE = 1e9
+# In 1/s, the least rate at which a buffer restores its members.
+QUICK = 100.0
+# In mol/m³, for a solute that comes from no other.
+USUAL = 1.0
+
+Sides = tuple[np.ndarray, np.ndarray]
+
+
+def bulks(cell: Cell) -> np.ndarray:
+    """A row for the electrolyte's, and one for each reservoir's."""
+    own = [each.electrolyte(cell.electrolyte).bulk for each in cell.openings.values()]
+    return np.array([cell.electrolyte.bulk, *own])
+
+
+def _turnover(network: Network, concentrations: np.ndarray) -> np.ndarray:
+    """The rate at which the bulk's reactions undo a change in each solute, in 1/s."""
+    forward = np.log([reaction.forward_rate for reaction in network.reactions])
+    orders, c = np.vstack([network.reactants, network.products]), np.maximum(concentrations, 1e-60)
+    return np.exp(np.append(forward, forward - network.logs) + orders @ np.log(c)) @ orders**2 / c
+
+
+def both_ways(pairs: list[Sides]) -> list[Sides]:
+    return [*pairs, *((right, left) for left, right in pairs)]
+
+
+def typical_concentrations(cell: Cell) -> np.ndarray:
+    """In mol/m³ for each linear ion, and zero for the others."""
+    electrolyte, network = cell.electrolyte, cell.electrolyte.network
+    species, z = electrolyte.species[:-1], electrolyte.charges
+    most, is_absent = bulks(cell).max(axis=0), bulks(cell).min(axis=0) == 0
+    couples = [r.sides(species) for each in cell.surface_fluxes.values() for r in each.reactions]
+    sides = list(zip(network.reactants, network.products, strict=True))
+    in_bulk, one_way = (list(compress(sides, network.is_reversible == k)) for k in (True, False))
+
+    is_buffered, is_solvents = np.zeros((2, len(species)), dtype=bool)
+    for left, right in in_bulk:
+        members = left + right > 0
+        if not is_absent[members].any() and (left.sum(), right.sum()) != (1, 1):
+            (is_buffered if left.any() and right.any() else is_solvents)[members] = True
+    is_buffered &= _turnover(network, most) > QUICK
+    is_buffered |= is_solvents & (is_buffered & is_solvents).any()
+
+    usual = min(USUAL, most.max(initial=0) or USUAL)
+    typical = np.where(is_solvents, most[is_solvents].max(initial=usual), most)
+    for _ in species:
+        for share, pairs in [(1.0, both_ways(couples) + one_way), (0.01, both_ways(in_bulk))]:
+            for source, made in pairs:
+                is_spent = (source > 0) & ~is_buffered
+                supply = typical[is_spent if is_spent.any() else source > 0]
+                if len(supply):
+                    typical[made > 0] = np.maximum(typical[made > 0], share * supply.min())
+    is_buffered &= is_solvents | (typical < LARGEST_RISE * most)
+
+    is_active = np.any([left + right > 0 for left, right in couples + one_way] or [0 * z], axis=0)
+    for each in cell.surface_fluxes.values():
+        is_active |= each.given(electrolyte) != 0
+    for _ in species:
+        for left, right in in_bulk:
+            if (is_active & ~is_buffered)[left + right > 0].any():
+                is_active |= left + right > 0
+
+    charge = abs(z) * typical
+    others = np.array([charge[np.sign(z) == np.sign(own)].sum() for own in z]) - charge
+    is_linear = is_absent | (is_active & ~is_buffered & (others >= SUPPORT * charge))
+    candidates = abs(z) * most * ~is_absent
+    if candidates.any() and not (candidates * ~is_linear).sum() > SUPPORT * candidates.sum():
+        # Some ion must tell the potential of the bulk.
+        is_linear[candidates.argmax()] = False
+    return is_linear * np.where(typical > 0, typical, usual)
+
+
+def reaction_length(cell: Cell) -> float:
+    """In m, the least that a solute diffuses from a surface before it reacts in the bulk."""
+    electrolyte, network = cell.electrolyte, cell.electrolyte.network
+    if not cell.surface_fluxes or not network.reactions:
+        return math.inf
+    most = np.maximum(bulks(cell).max(axis=0), typical_concentrations(cell))
+    D = np.array([ion.diffusivity for ion in electrolyte.ions])
+    return float((_turnover(network, most) / D).max() ** -0.5)

@@ -1,0 +1,134 @@
+"""Case files, read into the same objects that the API takes."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..description.analyses.analysis import Analysis
+from ..description.analyses.fit import Fit
+from ..description.boundaries.boundary import Boundary
+from ..description.case import Case
+from ..description.cell import Cell
+from ..description.electrolyte.electrolyte import Electrolyte
+from ..description.geometry import shapes as geometry
+from ..description.geometry.region import MAX_REGIONS, Region
+from ..description.numerics import Numerics
+from ..description.schema import checks
+from ..description.schema.keys import (
+    ByName,
+    Choice,
+    Flag,
+    Key,
+    Nested,
+    Reading,
+    folded,
+    keys_of,
+    kinds_of,
+    read_keys,
+    spelled,
+    within,
+)
+from ..errors import InputError
+from .text import read_toml
+
+SHAPES: dict[str, type] = {
+    "interval": geometry.Interval,
+    "rectangle": geometry.Rectangle,
+    "box": geometry.Box,
+    "channel": geometry.Channel,
+    "annulus": geometry.Annulus,
+    "cylinder": geometry.Cylinder,
+    "sphere": geometry.Sphere,
+    "pore": geometry.Pore,
+    "disc": geometry.Disc,
+    "file": geometry.MeshFile,
+}
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """The case in a TOML file, with its quantities in SI units."""
+    analyses = {k.record_name.lower(): k for k in kinds_of(Analysis) if keys_of(k)}
+    optional = ["boundary", "region", "cell", "numerics", "output"]
+    given = folded(read_toml(Path(path)), ["electrolyte", "geometry", *optional, *analyses, "fit"])
+    tables = dict.fromkeys(optional, dict[str, Any]()) | given
+    for name in sorted({"electrolyte", "geometry"} - set(tables)):
+        raise InputError(name, "is missing")
+    reading = Reading(Path(path).parent)
+    with within("electrolyte"):
+        values = read_keys(Electrolyte, tables["electrolyte"], reading)
+        if not {"bulk_modulus", "solvent"} & values.keys() and values.get("model") != "classical":
+            raise InputError("bulk_modulus", 'is missing; give a pressure, or "incompressible"')
+        electrolyte = Electrolyte(**values)
+    reading = replace(reading, temperature=electrolyte.temperature)
+    shape = _Geometry().read_from(tables, "geometry", reading)
+    regions = ByName(Nested(Region), MAX_REGIONS).read_from(tables, "region", reading)
+    known = [*getattr(shape, "areas", ()), *(k for k, region in regions.items() if region.solid)]
+    boundaries: dict[str, Boundary | None] = {}
+    for word, boundary in ByName(_Boundary(), 200).read_from(tables, "boundary", reading).items():
+        if (name := spelled(word, known)) in boundaries:
+            raise InputError(f"boundary.{word}", "is given twice")
+        if not boundary and isinstance(shape, geometry.Shape):
+            checks.choice(f"boundary.{word}", name, known)
+        boundaries[name] = boundary
+    with within("cell"):
+        values = read_keys(Cell, tables["cell"], reading)
+    cell = Cell(
+        electrolyte, shape, {k: v for k, v in boundaries.items() if v}, regions=regions, **values
+    )
+
+    present, analysis = [name for name in analyses if name in tables], None
+    if len(present) > 1:
+        raise InputError(present[1], f"cannot be in one case with [{present[0]}]")
+    for name in present:
+        analysis = Nested(analyses[name]).read_from(tables, name, replace(reading, cell=cell))
+        cell = analysis.applied(cell)
+        analysis.check(cell)
+    numerics = Nested(Numerics).read_from(tables, "numerics", reading)
+    with within("output"):
+        values = read_keys(Case, tables["output"], replace(reading, cell=cell))
+    fit = (
+        Nested(Fit).read_from(tables, "fit", replace(reading, cell=cell))
+        if "fit" in tables
+        else None
+    )
+    return Case(cell, analysis, numerics, **values, fit=fit)
+
+
+class _Geometry(Key):
+    def read(self, value: object, reading: Reading) -> geometry.Geometry:
+        table = folded(value, {"shape": 0} | {k: 0 for s in SHAPES.values() for k in keys_of(s)})
+        if "shape" not in table:
+            raise InputError("shape", "is missing")
+        choice = Choice(*SHAPES)
+        word = choice.checked("shape", choice.read_from(table, "shape", reading))
+        del table["shape"]
+        own = keys_of(SHAPES[word])
+        for key in table.keys() - own:
+            raise InputError(key, f"is not a key of {word!r}, which has {', '.join(own)}")
+        return Nested(SHAPES[word]).read(table, reading)
+
+
+class _Boundary(Key):
+    """Of the kind whose selector is there, and which takes all the other keys. None if empty."""
+
+    def read(self, value: object, reading: Reading) -> Boundary | None:
+        kinds = kinds_of(Boundary)
+        known = {kind: [kind.selector, *keys_of(kind)] for kind in kinds}
+        table = folded(value, dict.fromkeys(key for keys in known.values() for key in keys))
+        flags = {kind.selector for kind in kinds if kind.selector not in keys_of(kind)}
+        table = {
+            k: v for k, v in table.items() if k not in flags or Flag().read_from(table, k, reading)
+        }
+        chosen = [kind for kind in kinds if kind.selector in table]
+        chosen = chosen or [kind for kind in kinds if table.keys() & kind.hints]
+        for kind in chosen:
+            if table.keys() <= set(known[kind]):
+                return Nested(kind).read({k: table[k] for k in table.keys() - flags}, reading)
+        selectors = list(dict.fromkeys(kind.selector for kind in kinds))
+        if len(table.keys() & selectors) > 1:
+            raise InputError("", f"takes only one of {', '.join(selectors)}")
+        for key in sorted(table.keys() - selectors - set(known[chosen[0]] if chosen else ())):
+            owners = dict.fromkeys(kind.selector for kind in kinds if key in known[kind])
+            raise InputError(key, f"needs {' or '.join(owners)} beside it")
+        return None

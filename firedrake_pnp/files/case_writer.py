@@ -1,0 +1,106 @@
+"""A case as a case file, in SI units. It is the inverse of `read_case`."""
+
+import math
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..description.analyses.sweep import Sweep
+from ..description.boundaries.boundary import Boundary
+from ..description.boundaries.current import CurrentUnit
+from ..description.case import Case
+from ..description.electrolyte.bulk_reaction import MassAction
+from ..description.electrolyte.electrolyte import Electrolyte, Ion
+from ..description.schema.keys import ByName, Default, Described, Key, ListOf, Number, keys_of
+from ..description.schema.units import KINDS, molar_kind
+from ..description.schema.waveform import Waveform
+from ..errors import InputError
+from .case_file import SHAPES
+
+
+def case_text(case: Case, current_unit: str) -> str:
+    """`current_unit` is that of a total in its geometry."""
+    cell, writer = case.cell, _Writer(case, current_unit)
+    words = [word for word, kind in SHAPES.items() if type(cell.geometry) is kind]
+    if not words:
+        raise InputError("geometry", "a Firedrake mesh cannot be put in a case file")
+    tables = {
+        "electrolyte": writer.table(cell.electrolyte, always=("bulk_modulus",)),
+        "geometry": {"shape": words[0], **writer.table(cell.geometry)},
+        "cell": writer.table(cell),
+        "boundary": {name: writer.boundary(each) for name, each in cell.boundaries.items()},
+        "region": {name: writer.table(each) for name, each in cell.regions.items()},
+        case.request.section: writer.table(case.request),
+        "numerics": writer.table(case.numerics),
+        "output": {
+            k: writer.value(v, key, case)
+            for k, key in keys_of(Case).items()
+            if len(v := getattr(case, k)) and k != "fields"
+        },
+    }
+    return tomli_w.dumps({name: table for name, table in tables.items() if table})
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    """A table would overrule a number that was given, and only equals its default."""
+    return isinstance(value, Default) if isinstance(default, Default) else value == default
+
+
+class _Writer:
+    def __init__(self, case: Case, current_unit: str) -> None:
+        self.cell, self.current_unit = case.cell, current_unit
+
+    def table(self, owner: Described, always: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Without the keys that have their defaults, or that were looked up."""
+        prefix = {Electrolyte: "", Ion: f"{getattr(owner, 'name', '')}."}.get(type(owner))
+        filled = () if prefix is None else self.cell.electrolyte.filled_in
+        defaults = {
+            each.name: each.default if each.default_factory is MISSING else each.default_factory()
+            for each in fields(owner)
+        }
+        return {
+            name: self.value(getattr(owner, name), key, owner)
+            for name, key in keys_of(type(owner)).items()
+            if not isinstance(key, CurrentUnit)
+            and f"{prefix}{name}" not in filled
+            and (name in always or not _is_default(getattr(owner, name), defaults[name]))
+        }
+
+    def boundary(self, boundary: Boundary) -> dict[str, Any]:
+        if boundary.selector not in keys_of(type(boundary)):
+            return {boundary.selector: True, **self.table(boundary)}
+        is_replaced = getattr(boundary, "current", None) is not None
+        return self.table(boundary, always=() if is_replaced else (boundary.selector,))
+
+    def value(self, value: Any, key: Key, owner: Any) -> Any:
+        if isinstance(value, Waveform):
+            values = [self.value(each, key, owner) for each in value.values]
+            return {"times": [f"{time!r} s" for time in value.times], "values": values}
+        if callable(value):
+            raise InputError("", "a function of time cannot be put in a case file")
+        if isinstance(value, Described):
+            return self.table(value)
+        if isinstance(key, ListOf):
+            is_swept = isinstance(owner, Sweep)
+            item = self.cell.parameters[owner.parameter].key if is_swept else key.item
+            return [self.value(each, item, owner) for each in value]
+        if isinstance(key, ByName):
+            return {
+                k: True if v is None else self.value(v, key.item, owner) for k, v in value.items()
+            }
+        if isinstance(key, Number):
+            return self._number(value, key, owner)
+        return str(Path(value).absolute()) if value == getattr(owner, "path", MISSING) else value
+
+    def _number(self, value: float, key: Number, owner: Any) -> Any:
+        if value == math.inf:
+            return key.infinite
+        kind = key.quantity
+        if isinstance(key, MassAction):
+            power = key.power(owner.reactants, owner.products)
+            kind = molar_kind(power, key.is_rate) if power or key.is_rate else ""
+        if kind.startswith("current"):
+            return f"{value!r} {owner.current_unit or self.current_unit}"
+        return f"{value!r} {KINDS[kind][0]}" if kind else value

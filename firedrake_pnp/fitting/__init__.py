@@ -1,0 +1,1 @@
+"""Fits of a cell's keys to measurements, by least squares."""

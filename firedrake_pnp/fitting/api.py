@@ -1,0 +1,209 @@
+"""The front door of fitting."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..description.analyses.analysis import Analysis
+from ..description.analyses.fit import Data, Fit
+from ..description.analyses.quantities import DataPoints
+from ..description.analyses.voltammetry import Voltammetry
+from ..description.case import Case
+from ..description.cell import Cell
+from ..description.geometry.shapes import FiredrakeMesh, Interval
+from ..description.numeric_keys import NumericKey, numeric_key, with_values
+from ..description.numerics import Numerics
+from ..description.schema import checks
+from ..description.schema.keys import within
+from ..errors import CaseWarning, ConvergenceError, InputError, Interrupted
+from ..files.data.points import points_of
+from ..files.folder import Output
+from ..parallel import Comm, on_root, world
+from ..runs.program import Stop, say
+from .results import FitFolder, FitResult, result_of
+
+if TYPE_CHECKING:
+    from .models import Measured
+    from .search import Best
+
+
+def fit(
+    cell: Cell,
+    request: Fit,
+    analysis: Analysis | None = None,
+    *,
+    numerics: Numerics | None = None,
+    output: Output | str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    comm: "Comm | None" = None,
+) -> FitResult:
+    """Fit keys of a cell to measurements. A `Voltammetry` as `analysis` gives their scan rate.
+
+    The rest is as in `solve`. A fit that stops or fails leaves its best values in the `output`, and
+    in the error's `result`.
+    """
+    if not isinstance(request, Fit):
+        raise InputError("fit", "is missing")
+    if isinstance(cell.geometry, FiredrakeMesh):
+        comm = getattr(cell.geometry.mesh, "comm", comm)
+    comm = world() if comm is None else comm
+    checks.choice("fit.electrode", request.electrode, [*cell.electrodes, *cell.reservoirs])
+    keys, points = fitted_keys(cell, request), read_sets(request, analysis, comm)
+    _require_enough(request, points)
+    if output is not None and not isinstance(output, Output):
+        output = Output(output)
+    with ExitStack() as stack:
+        folder = stack.enter_context(FitFolder(output, comm)) if output else None
+        stop = None
+        if output or Stop.is_in_force():
+            stop = stack.enter_context(Stop(output.max_time if output else None))
+        if folder and folder.resumes:
+            values = on_root(comm, lambda: folder.saved_values(request.parameters))
+            cell = with_values(cell, {key.path: v for key, v in zip(keys, values, strict=True)})
+            keys = fitted_keys(cell, request)
+        case = Case(cell, analysis, numerics or Numerics(), ())
+        sets = [measured_set(case, request, k, each) for k, each in enumerate(points)]
+        return _Supervisor(request.parameters, sets, comm, folder, stop, progress).complete(
+            cell, keys
+        )
+
+
+def fitted_keys(cell: Cell, request: Fit) -> list[NumericKey]:
+    """Return the keys that the fit's parameters name, with their bounds."""
+    keys = dict[object, NumericKey]()
+    for index, name in enumerate(request.parameters):
+        with within(f"fit.parameters[{index}]"):
+            if (key := numeric_key(cell, name)).path in keys:
+                raise InputError("", f"{key.name} is listed twice")
+        keys[key.path] = key
+    for name, (low, high) in request.bounds.items():
+        with within("fit.bounds"):
+            if (key := numeric_key(cell, name)).path not in keys:
+                raise InputError(name, "is not among the fit's parameters")
+            if keys[key.path].bounds:
+                raise InputError(name, "is given twice")
+            if not low - 1e-9 * abs(low) <= key.value <= high + 1e-9 * abs(high):
+                cause = f"the start, {key.value:g}, is not between {low:g} and {high:g} (SI units)"
+                raise InputError(name, cause)
+            keys[key.path] = replace(key, bounds=(min(low, key.value), max(high, key.value)))
+            if len(set(keys[key.path].span)) == 1:
+                raise InputError(name, "leaves it no room to change")
+    return list(keys.values())
+
+
+def read_sets(request: Fit, analysis: Analysis | None, comm: Comm) -> list[DataPoints]:
+    """Return the points of each set of data, which are per area if the set gives its `area`."""
+    scan_rate = analysis.scan_rate if isinstance(analysis, Voltammetry) else None
+
+    def read(index: int, data: Data) -> DataPoints:
+        with within(f"fit.data[{index}]"):
+            points = points_of(data, request.electrode, scan_rate)
+        if data.area and not points.is_total:
+            doubt = f"fit.data[{index}].area is not used: the data are per area already"
+            warnings.warn(doubt, CaseWarning, stacklevel=1)
+        if data.area and points.is_total:
+            return replace(points, y=points.y / data.area**data.kind.area_power, is_total=False)
+        return points
+
+    return on_root(comm, lambda: [read(k, data) for k, data in enumerate(request.data)])
+
+
+def _require_enough(request: Fit, sets: Sequence[DataPoints]) -> None:
+    for index, (data, points) in enumerate(zip(request.data, sets, strict=True)):
+        if not points.y.any() or (data.misfit == "relative" and not points.y.all()):
+            cause = "cannot be relative to data that are zero"
+            raise InputError(f"fit.data[{index}].misfit", cause)
+    count, unknown = sum(len(p.x) * (1 + np.iscomplexobj(p.y)) for p in sets), request.parameters
+    if count <= len(unknown):
+        raise InputError("fit.data", f"{count} values are too few for {len(unknown)} parameters")
+
+
+def measured_set(case: Case, request: Fit, index: int, points: DataPoints) -> "Measured":
+    """Return a set of data with the case that gives it."""
+    from ..solvers.linear.options import solver_choices
+    from .models import Measured
+
+    data, cell = request.data[index], case.cell
+    with within(f"fit.data[{index}]"):
+        if data.concentration and not any(ion.concentration for ion in cell.electrolyte.ions[:1]):
+            raise InputError("concentration", "scales the first ion's, which must not be zero")
+        own = data.kind.request(cell, request.electrode, points, case.analysis)
+        if points.is_total and isinstance(cell.geometry, Interval):
+            raise InputError("area", "is missing, and the data are not per area")
+    numerics = case.numerics
+    # An equilibrium is the same in `reduced`, which is quicker.
+    if (
+        not own.has_transport(cell)
+        and numerics.formulation == "full"
+        and not solver_choices(numerics.petsc)
+    ):
+        numerics = replace(numerics, formulation="reduced")
+    measured = Measured(data, points, request.electrode, Case(cell, own, numerics, ()))
+    measured.case_for(cell)
+    return measured
+
+
+class _Supervisor:
+    """Shows and saves each better set of values, and stops the fit when asked."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        sets: Sequence["Measured"],
+        comm: Comm,
+        folder: FitFolder | None,
+        stop: Stop | None,
+        progress: bool,
+    ) -> None:
+        self.names, self.sets, self.comm = names, sets, comm
+        self.folder, self.stop, self.progress = folder, stop, progress
+        self.result: FitResult | None = None
+
+    def complete(self, cell: Cell, keys: Sequence[NumericKey]) -> FitResult:
+        from .search import Fitting
+
+        self.fitting = Fitting(cell, keys, self.sets, self.comm, self._after_step, self._report)
+        try:
+            best = self.fitting.complete()
+        except (ConvergenceError, Interrupted) as error:
+            error.result = self.result
+            self._conclude(str(error))
+            raise
+        self.result = result = result_of(best, self.names, self.sets)
+        self._conclude("done")
+        for name, own in result.parameters.items() if self.progress else ():
+            say(self.comm, f"{name} = {own['value']:.6g} ± {own['standard_error']:.2g}")
+        return result
+
+    def _after_step(self) -> None:
+        if self.stop and (
+            reason := next(filter(None, self.comm.allgather(self.stop.reason())), None)
+        ):
+            kept = "; its best values are kept, and --restart goes on from them"
+            raise Interrupted(
+                f"the fit was stopped by {reason}{kept * bool(self.folder and self.result)}"
+            )
+
+    def _report(self, best: "Best") -> None:
+        if self.folder and not self.result and not self.folder.resumes:
+            self.folder.clear()
+        self.result = result_of(best, self.names, self.sets)
+        if self.progress:
+            values, rms = ", ".join(f"{v:.5g}" for v in best.values), 100 * self.result.rms_relative
+            say(
+                self.comm,
+                f"trial {self.fitting.trials}: rms {rms:.4g} % at {values}",
+            )
+        if self.folder:
+            self.folder.write(self.result, self.sets, "running")
+
+    def _conclude(self, status: str) -> None:
+        if self.folder and self.result:
+            self.folder.write(self.result, self.sets, status)
+            self.folder.write_cases(self.result, self.sets, self.fitting.models[0].current_unit)
+            self.folder.draw(self.result, self.sets)

@@ -1,0 +1,90 @@
+"""What a cell predicts for a voltammogram, with derivatives from tangents along the same steps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..analyses.branch import Evaluator, assign
+from ..analyses.driver import Context
+from ..analyses.transients.fluxes import TerminalFluxes
+from ..analyses.transients.stepping import TimeStepping
+from ..analyses.transients.voltammetry import VoltammetryDriver
+from ..description.analyses.transient import drive_of
+from ..description.cell import Cell
+from ..formulations.reduced import Reduced
+from ..runs.results import Result
+from ..solvers.nonlinear.continuation import StepFailed
+from ..solvers.nonlinear.newton import Effort
+from ..solvers.time.companions import Tangent
+from ..solvers.time.trajectory import Trajectory
+from .models import Model, Pair
+
+
+class _Unestimated(VoltammetryDriver):
+    def add_companions(self, run: TimeStepping) -> None:
+        """A survey has estimated the errors."""
+
+
+class VoltammogramModel(Model):
+    """It solves on the mesh of the last survey, and reads nothing but the current."""
+
+    def adopt(self, result: Result) -> None:
+        self.step, self.noise, self.roughness = 1e-4, 1e-3, self.tolerance
+        self._pattern = result.solution._formulation
+
+    def values(self, cell: Cell) -> np.ndarray:
+        self._cell = cell
+        return self._currents(cell, [])[0]
+
+    def derivatives(self, values: np.ndarray, pairs: Sequence[Pair]) -> np.ndarray:
+        cells, offsets = zip(*(pair[0] if pair[0][1] else pair[1] for pair in pairs), strict=True)
+        own, *others = self._currents(self._cell, cells)
+        return (np.transpose(others) - own[:, None]) / offsets
+
+    def _currents(self, cell: Cell, neighbours: Sequence[Cell]) -> list[np.ndarray]:
+        """Return the data's values in a cell, then in each of some that are very close to it."""
+        solver, name = self._prepared(cell), self.measured.electrode
+        run, times = solver.start_run(self.after_step), np.array(solver.analysis.points)
+        readings = [run.readings, *(self._add_tangent(solver, run, each) for each in neighbours)]
+        place, integrator = run.readings.currents[name], run.integrator
+        currents = np.zeros((len(readings), len(times)))
+        for row, time in enumerate(times[1:].tolist(), start=1):
+            weights = integrator.weights(integrator.advance(time, self.after_step))
+            found = [each.readings(weights) for each in integrator.trajectories]
+            currents[:, row] = [values[place] for values in found]
+            run.note_peaks(found[0])
+        for own, each in zip(currents, readings, strict=True):
+            own *= each.formulation.scales.current_density / each.evaluator.surfaces.areas[name]
+        return [self.read({"time_s": times, f"{name}_current_A_m2": own}) for own in currents]
+
+    def _prepared(self, cell: Cell) -> VoltammetryDriver:
+        case = self.measured.case_for(cell)
+        case = replace(case, numerics=replace(case.numerics, estimate_error=False))
+        start = Reduced(case.cell, self._pattern.grid, self._pattern.degree)
+        assign(start, {}, [], start.scales.at_rest(case.request.settings(case.cell)[0]))
+        solver = _Unestimated(Context(case, Effort(), None, {}, list), start, {})
+        solver.prepare(self.after_step)
+        return solver
+
+    def _add_tangent(
+        self, solver: VoltammetryDriver, run: TimeStepping, cell: Cell
+    ) -> TerminalFluxes:
+        """Its first state is a Newton step from the leader's, which is as good as exact."""
+        leader, cell = solver.current, self.measured.case_for(cell).cell
+        evaluator = Evaluator(leader.formulation.with_cell(cell))
+        system, scales, readings = (
+            evaluator.system,
+            evaluator.formulation.scales,
+            TerminalFluxes(evaluator),
+        )
+        if system.layout.total != leader.system.layout.total:
+            raise StepFailed("the equations have changed their form")
+        system.set_parameters(scales.parameters(solver.resting(solver.analysis.start(cell))))
+        system.restore(leader.system.x)
+        leader.system.linearise()
+        miss = system.residual() - leader.system.residual()
+        system.restore(system.x + leader.newton.solve_linear(-miss))
+        trajectory = Trajectory(system, readings, drive_of(solver.analysis, scales), scales.time)
+        run.integrator.companions.append(Tangent(trajectory, run.integrator.corrector))
+        return readings

@@ -1,1 +1,0 @@
-"""Text and units in, files out."""

@@ -1,0 +1,87 @@
+"""The edges (in 2D, vertices) of a mesh's boundary at which a layer or a current is singular."""
+
+import numpy as np
+
+from ...description.cell import Cell
+from ..arrays.grouped import GroupedMesh
+from ..arrays.simplices import lengths, row_numbers, subsets
+from ..labels import FREE, conditions
+
+# A flat layer fits a surface that bends by less, or that meets a wall this near to squarely.
+BEND, SLANT = np.radians(40), np.radians(15)
+
+
+class Ridges:
+    """Each is listed twice, as seen from the side `here` and with the side `there` beyond it."""
+
+    def __init__(self, found: GroupedMesh, cell: Cell) -> None:
+        self.cell, mesh, dimension = cell, found.mesh, found.mesh.dimension
+        outer, local = mesh.outer_sides, subsets(dimension, dimension - 1)
+        ridges = mesh.facets[outer][:, local].reshape(-1, dimension - 1)
+        numbers = row_numbers(np.sort(ridges, axis=1))
+        order = np.argsort(numbers)
+        twice = np.flatnonzero(np.diff(numbers[order]) == 0)
+        own = np.append(order[twice], order[twice + 1])
+        other = np.append(order[twice + 1], order[twice])
+        self.vertices, here, there = ridges[own], own // dimension, other // dimension
+
+        x, outward = mesh.points(mesh.slots(outer)), mesh.outward(outer)
+        self.areas, self.kinds = lengths(outward), conditions(found, cell)[outer]
+        self.here, self.there = self.kinds[here], self.kinds[there]
+        on_ridges = x[:, local].reshape(len(ridges), -1, dimension)
+        ends = on_ridges[own]
+        self.spans = lengths(ends[:, 1] - ends[:, 0]) if dimension == 3 else np.ones(len(own))
+        self.widths = (dimension - 1) * self.areas[here] / self.spans
+        unit = outward / self.areas[:, None]
+        self.turn = np.arccos(np.clip((unit[here] * unit[there]).sum(axis=1), -1, 1))
+        # Each side's own copy of the ridge, since a period may lie between the two.
+        onward = x[there].mean(axis=1) - on_ridges[other, 0]
+        self.is_concave = (onward * unit[here]).sum(axis=1) < 0
+        if getattr(cell.geometry, "axisymmetric", False):
+            self.areas, self.spans = self.areas * x[..., 0].mean(axis=1), self.spans * ends[:, 0, 0]
+
+    def _distinct(self, is_chosen: np.ndarray) -> np.ndarray:
+        return np.unique(np.sort(self.vertices[is_chosen], axis=1), axis=0)
+
+    def of_layers(self, surfaces: list[int], felt: float) -> np.ndarray:
+        """Those of `surfaces` at which the layer is not flat.
+
+        Such an edge changes the charge by about a Debye length's worth of surface, which matters
+        if the surface is not many times wider than `felt`. Where two conditions meet it always
+        matters: one would otherwise be imposed on the other's first cell.
+        """
+        is_square = self.is_concave & (abs(self.turn - np.pi / 2) < SLANT)
+        is_same, is_end = self.here == self.there, self.there == FREE
+        is_feature = (is_same & (self.turn > BEND)) | (is_end & ~is_square)
+        is_graded = ~is_same & ~is_end & np.isin(self.here, surfaces)
+        for surface in surfaces:
+            features = is_feature & (self.here == surface) & (self.spans > 0)
+            if self.areas[self.kinds == surface].sum() < 10 * felt * self.spans[features].sum():
+                is_graded |= features
+        return self._distinct(is_graded)
+
+    def held_width(self) -> float:
+        """The least area over rim of the electrodes that hold φ, and end where it is singular."""
+        cell, widths = self.cell, [np.inf]
+        is_singular = (self.here != self.there) & ~(self.is_concave & (self.turn > BEND))
+        for index, name in enumerate(cell.boundaries):
+            rim = self.spans[is_singular & (self.here == index)].sum()
+            if (
+                rim
+                and name in cell.electrodes
+                and any(e.holds_potential for e in cell.effects[name])
+            ):
+                widths.append(self.areas[self.kinds == index].sum() / rim)
+        return float(min(widths))
+
+    def of_currents(self) -> tuple[np.ndarray, float]:
+        """The corners that jut into the liquid and the rims of terminals in a flat wall.
+
+        With them comes the width of their narrower cells.
+        """
+        names = list(self.cell.boundaries)
+        is_open = np.isin(self.here, [names.index(name) for name in self.cell.terminals])
+        is_mouth = is_open & (self.there != self.here) & (self.turn < BEND)
+        is_singular = ((~self.is_concave & (self.turn > BEND)) | is_mouth) & (self.spans > 0)
+        widths = self.widths[is_singular]
+        return self._distinct(is_singular), float(np.quantile(widths, 0.2)) if len(widths) else 0.0

@@ -1,0 +1,1 @@
+"""The first meshes of the built-in shapes."""

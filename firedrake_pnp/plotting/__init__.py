@@ -1,0 +1,1 @@
+"""The pictures of results. Only `style` imports Matplotlib at once, which takes long."""

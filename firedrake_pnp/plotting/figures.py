@@ -1,0 +1,138 @@
+"""What the pictures of all analyses share: the field's usual units, and panels of curves."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..description.analyses.analysis import Columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .style import Figure as Figure
+else:
+    Figure = "Figure"  # Matplotlib takes long to import, and most solves draw nothing.
+
+
+class Unit(NamedTuple):
+    """`factor` turns a column's values into it. A * in its name stands for a prefix."""
+
+    quantity: str
+    name: str
+    factor: float = 1.0
+
+
+RESPONSES = ("_C_m2", "_F_m2", "_A_m2", "_N_m2")
+UNITS = {
+    "_mol_L": Unit("concentration", "*mol/L"),
+    "_C_m2": Unit("charge", "µC/cm²", 100),
+    "_F_m2": Unit("capacitance", "µF/cm²", 100),
+    "_A": Unit("current", "*A"),
+    "_A_m": Unit("current", "*A/m"),
+    "_A_m2": Unit("current density", "*A/cm²", 1e-4),
+    "_N_m2": Unit("force per area", "*Pa"),
+    "_S_m2": Unit("conductance", "*S/cm²", 1e-4),
+    "_S": Unit("conductance", "*S"),
+    "_ohm_m2": Unit("Z", "*Ω cm²", 1e4),
+    "_ohm": Unit("Z", "*Ω"),
+    "_mol_m2_s": Unit("flux", "*mol/cm²/s", 1e-4),
+    "_mol_s": Unit("flux", "*mol/s"),
+    "_flow_m3_s": Unit("flow", "*L/s", 1e3),
+    "_flow_m2_s": Unit("flow", "*L/s/m", 1e3),
+    "_m_s": Unit("velocity", "*m/s"),
+    "_Pa": Unit("pressure", "*Pa"),
+    "_Hz": Unit("frequency", "Hz"),
+    "_V": Unit("potential", "V"),
+    "_K": Unit("temperature", "K"),
+    "_F": Unit("capacitance", "*F"),
+    "_C": Unit("charge", "*C"),
+    "_s": Unit("time", "s"),
+    "_m": Unit("length", "*m"),
+}
+PREFIXES = dict(zip(range(-6, 5), [*"afpnµm", "", *"kMGT"], strict=True))
+PANEL = 3.4, 2.7
+
+
+def _suffix(column: str) -> str:
+    return next(suffix for suffix in UNITS if column.endswith(suffix))
+
+
+def unit_for(column: str, values: Iterable[np.ndarray | float]) -> Unit:
+    """With the prefix that suits these values."""
+    unit = UNITS[_suffix(column)]
+    if "*" not in unit.name:
+        return unit
+    sizes = abs(np.concatenate([np.ravel(each) for each in values]))
+    size = unit.factor * sizes[np.isfinite(sizes)].max(initial=0.0) or 1.0
+    if unit.quantity == "concentration":
+        size = max(size, 1.0) if size > 0.05 else size
+    power = int(np.clip(math.log10(size * 1.0001) // 3, min(PREFIXES), max(PREFIXES)))
+    return Unit(unit.quantity, unit.name.replace("*", PREFIXES[power]), unit.factor / 1e3**power)
+
+
+def length_unit(size: float) -> Unit:
+    return unit_for("_m", [max(size, 1e-9)])
+
+
+def as_text(name: str) -> str:
+    """Users' names stay text: a dollar sign would start mathtext."""
+    return name.replace("$", r"\$")
+
+
+def name_of(column: str) -> str:
+    name = column.removesuffix(_suffix(column).removeprefix("_flow"))
+    return as_text(name.replace("_", " ").strip())
+
+
+def scaled(column: str, values: np.ndarray) -> tuple[np.ndarray, str]:
+    """In its usual unit, and the title of its axis."""
+    unit = unit_for(column, [values])
+    return unit.factor * values, f"{name_of(column)} ({unit.name})"
+
+
+def blank(
+    rows: int, columns: int, size: tuple[float, float] = PANEL, layout: str = "constrained"
+) -> Figure:
+    from .style import Figure
+
+    return Figure(figsize=(size[0] * columns, size[1] * rows), layout=layout)
+
+
+def panels(count: int) -> tuple[Figure, list["Axes"]]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure = blank(rows, columns)
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def grouped(columns: Columns, suffixes: Sequence[str]) -> list[Columns]:
+    """A group for each suffix that some column has."""
+    groups = [{k: v for k, v in columns.items() if k.endswith(suffix)} for suffix in suffixes]
+    return list(filter(None, groups))
+
+
+def draw_lines(axes: "Axes", x: np.ndarray, group: Columns, marker: str = "") -> None:
+    """Columns of one kind."""
+    first, order = next(iter(group)), np.argsort(x)
+    unit = unit_for(first, group.values())
+    for name, values in group.items():
+        axes.plot(x[order], unit.factor * values[order], marker=marker, label=name_of(name))
+    is_named = len(group) > 1 or first.endswith("_mol_L")
+    axes.set_ylabel(f"{unit.quantity if is_named else name_of(first)} ({unit.name})")
+    if len(group) > 2:
+        longest = max(len(name_of(name)) for name in group)
+        look = {"ncols": max(40 // (longest + 5), 1), "columnspacing": 1, "handlelength": 1.5}
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **look)
+    elif is_named:
+        axes.legend()
+
+
+def curves(x: np.ndarray, title: str, columns: Columns, suffixes: Sequence[str]) -> Figure:
+    groups = grouped(columns, suffixes)
+    figure, frames = panels(len(groups) or 1)
+    for axes, group in zip(frames, groups, strict=False):
+        draw_lines(axes, x, group, "." * (len(x) < 50))
+        axes.set_xlabel(title)
+    return figure

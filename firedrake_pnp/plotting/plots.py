@@ -1,0 +1,169 @@
+"""The pictures of a result."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..analyses.catalogue import driver_of
+from ..analyses.solution import Solution
+from ..description.analyses.analysis import Columns
+from ..description.case import Case
+from ..description.geometry.shapes import Shape
+from .figures import as_text, draw_lines, grouped, length_unit, panels, scaled
+from .maps import WIDEST, add_bar, colouring, draw_section, is_wide, map_panels, most_varied
+from .sections import Layer, Plane, Section, Wall, smooth_profile
+from .streamlines import CloseUp
+from .style import Figure, Figures, styled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PROFILED = ["_V", "_mol_L", "_Pa", "_m_s"]
+MOST_WALLS = 2
+# The places in m, the title and the scale of their axis, and the columns.
+Profile = tuple[np.ndarray, str, str, Columns]
+
+
+class Plots:
+    """Making one gathers what is drawn, on all ranks. Then any rank can draw by itself."""
+
+    def __init__(self, case: Case, table: Columns, solution: Solution) -> None:
+        self.case, self.table = case, table
+        cell, formulation = case.cell, solution._formulation
+        grid, self.moves = formulation.grid, case.request.has_transport(cell)
+        # The most strongly charged comes first.
+        charges = {k: abs(table.get(f"{k}_charge_C_m2", np.zeros(1))[-1]) for k in cell.surfaces}
+        names = sorted(charges, key=lambda name: -float(f"{charges[name]:.3g}"))
+        walls = [Wall.of(grid, name) for name in [*names, *cell.reservoirs]]
+        walls = [wall for wall in walls if len(wall.areas)]
+        surfaces = [wall for wall in walls if wall.name in names]
+        self.section, self.layer = None, None
+        if grid.dimension == 1:
+            self.profiles = list(self._across(smooth_profile(solution), surfaces[:MOST_WALLS]))
+            return
+        self.plane = Plane.through(grid, walls)
+        self.window = solution.bounds[:, self.plane.axes]
+        self.section = Section.in_plane(grid, formulation.degree + 2, self.plane)
+        self.columns = self.section.columns(solution)
+        self.close_up = CloseUp.of(solution, self.section, self.plane, self.columns)
+        if not surfaces:
+            self.profiles = [_along_x(solution)]
+            return
+        self.layer = Layer.of(solution, surfaces[0], self.plane)
+        self.profiles = [(self.layer.distances, _away(self.layer.name), "log", self.layer.line)]
+
+    def _across(self, profile: Columns, walls: list[Wall]) -> Iterator[Profile]:
+        """Of a 1D cell. Layers get a logarithmic axis, and all that lies between a linear one."""
+        x, cell = profile["x_m"], self.case.cell
+        is_wet = profile["solvent_mol_L"] != 0
+        if self.moves or cell.zones or not walls:
+            yield x, "x", "linear", profile
+        for wall in walls:
+            first = wall.nearest(wall.centres[:, 0])
+            distances = (x - wall.centres[first]) * wall.normals[first]
+            reach = distances.max() / len(walls)
+            is_shown = is_wet & (distances > 1e-14 * abs(x).max()) & (distances <= reach)
+            own = {name: values[is_shown] for name, values in profile.items()}
+            yield distances[is_shown], _away(wall.name), "log", own
+        stretches = cell.stretches if isinstance(cell.geometry, Shape) else []
+        for gel in [each for each in stretches if each.region in cell.gels][:1]:
+            face = gel.start if gel is not stretches[0] else gel.stop
+            yield x - face, f"x from the face of {as_text(str(gel.region))}", "symlog", profile
+
+    def figures(self) -> Figures:
+        """Each has the name of its file as its label."""
+        with styled():
+            named = dict(driver_of(self.case).figures(self.case, self.table) if self.table else ())
+            if self.section:
+                named["fields.png"] = self._maps(self.section)
+            named["line_cut.png" if self.section else "fields.png"] = self._profiles()
+            if self.section and self.close_up:
+                named["streamlines.png"] = self.close_up.figure()
+        for name, figure in named.items():
+            figure.set_label(name.removesuffix(".png"))
+        return Figures(named.values())
+
+    def _profiles(self) -> Figure:
+        rows = [grouped(self._worth_showing(own), PROFILED) for *_, own in self.profiles]
+        figure, frames = panels(sum(map(len, rows)))
+        drawn = [(k, group) for k, groups in enumerate(rows) for group in groups]
+        for axes, (row, group) in zip(frames, drawn, strict=True):
+            x, title, scale, _ = self.profiles[row]
+            unit = length_unit(float(abs(x).max(initial=0)) if scale == "linear" else 1e-9)
+            draw_lines(axes, unit.factor * x, group)
+            axes.set_xlabel(f"{title} ({unit.name})")
+            _scale(axes, scale, unit.factor * x, group)
+        return figure
+
+    def _worth_showing(self, columns: Columns) -> Columns:
+        """Not a solvent that hardly changes, nor a velocity that is only rounding."""
+        solvent = columns["solvent_mol_L"][columns["solvent_mol_L"] != 0]
+        is_displaced = len(solvent) and np.ptp(solvent) > 0.05 * abs(solvent).max()
+        hidden = [
+            k for k in columns if k.endswith("_m_s") and not (self.section and columns[k].any())
+        ]
+        hidden += [] if is_displaced else ["solvent_mol_L"]
+        return {name: values for name, values in columns.items() if name not in hidden}
+
+    def _maps(self, section: Section) -> Figure:
+        wet = {k: v[self.columns["solvent_mol_L"] != 0] for k, v in self.columns.items()}
+        names = ["potential_V", *most_varied(wet), "pressure_Pa"][:4]
+        shown = {name: self.columns[name] for name in names}
+        figure, frames = map_panels(2 if self.layer else 1, len(shown))
+        for (whole, *near), (name, values) in zip(frames.T, shown.items(), strict=True):
+            unit = draw_section(whole, section, self.plane, self.window, name, values)
+            if self.layer:
+                x, y = unit.factor * self.layer.origin[self.plane.axes]
+                whole.plot(x, y, "o", color="#D55E00", fillstyle="none", clip_on=False)
+                _draw_window(near[0], self.layer, name)
+        if section.x.shape[1] == 3:
+            level = f"{round(unit.factor * self.plane.level, 2) + 0:g}"
+            figure.suptitle(f"{'xyz'[self.plane.across]} = {level} {unit.name}", size="medium")
+        return figure
+
+
+def _away(name: str) -> str:
+    return f"distance from {as_text(name)}"
+
+
+def _along_x(solution: Solution) -> Profile:
+    """Through the middle."""
+    low, high = solution.bounds
+    line = np.tile((low + high) / 2, (501, 1))
+    line[:, 0] -= (high[0] - low[0]) / 2 * np.cos(np.linspace(0, np.pi, len(line)))
+    return line[:, 0], "x", "linear", solution.sample(line, allow_outside=True)
+
+
+def _scale(axes: "Axes", scale: str, x: np.ndarray, group: Columns) -> None:
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    if scale == "log":
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(numticks=7))
+    elif scale == "symlog":
+        axes.set_xscale("symlog", linthresh=0.1)
+        last = int(np.log10(abs(x).max(initial=1)))
+        ticks = 10.0 ** np.unique([min(last, 1) + last // 4, last])
+        axes.set_xticks([tick for tick in [*-ticks, 0, *ticks] if x.min() <= tick <= x.max()])
+    axes.xaxis.set_minor_locator(NullLocator())
+    values = np.concatenate([line.get_ydata() for line in axes.lines])
+    present = values[values > 0]
+    if next(iter(group)).endswith("_mol_L") and len(present) and is_wide(present):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(present.min(), present.max() / WIDEST**2) / 2, 2 * present.max())
+        axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _draw_window(axes: "Axes", layer: Layer, column: str) -> None:
+    unit, (values, title) = length_unit(layer.depths[-1]), scaled(column, layer.window[column])
+    x, y = unit.factor * layer.along, unit.factor * layer.depths
+    axes.set(title=f"{title}, close up", facecolor="0.92", box_aspect=1)
+    axes.set(
+        xlabel=f"along the wall ({unit.name})", ylabel=f"from {as_text(layer.name)} ({unit.name})"
+    )
+    if np.isfinite(values).any():
+        colours = colouring(column, values)
+        add_bar(
+            axes.pcolormesh(x, y, values, shading="gouraud", rasterized=True, **colours), values
+        )

@@ -1,0 +1,105 @@
+"""A close-up of where things move: the concentrations, and the lines of current and of flow."""
+
+from dataclasses import dataclass
+
+import firedrake as fd
+import numpy as np
+from ufl import inner
+
+from ..analyses.solution import Solution
+from ..description.analyses.analysis import Columns
+from ..description.electrolyte.law.term import weighted
+from ..formulations.dynamic import Dynamic
+from ..meshing.points import Points
+from .maps import draw_section, map_panels, most_varied
+from .sections import Plane, Section
+from .style import Figure
+
+PIXELS = 120
+
+
+@dataclass(frozen=True)
+class CloseUp:
+    """Of a `window` of the section. `shown` are at the section's points. Lines are traced on
+    `rasters` of two components, whose `samples` set the colours: a thin layer would use them up.
+    """
+
+    section: Section
+    plane: Plane
+    window: np.ndarray
+    shown: Columns
+    samples: Columns
+    rasters: Columns
+
+    @classmethod
+    def of(
+        cls, solution: Solution, section: Section, plane: Plane, columns: Columns
+    ) -> "CloseUp | None":
+        formulation, mesh = solution._formulation, solution.mesh
+        if not isinstance(formulation, Dynamic):
+            return None
+        window, scales = _window(formulation)[:, plane.axes], formulation.scales
+        places = np.full(
+            (PIXELS**2, formulation.grid.dimension), plane.level / solution.length_unit
+        )
+        lines = _pixels(window)
+        places[:, plane.axes] = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+        points = Points(mesh, places)
+        is_hidden = points.is_outside | solution._is_dry(points)
+
+        current = fd.Function(fd.VectorFunctionSpace(mesh, "DG", formulation.degree))
+        current.interpolate(weighted(formulation.local.charges, formulation.fluxes))
+        fields = {"current_density_A_m2": (current, scales.current_density)}
+        if formulation.has_flow:
+            fields["velocity_m_s"] = formulation.fields["velocity"], scales.velocity
+        read, rasters = solution._read(points, ~is_hidden), {}
+        samples = {name: read[name] for name in most_varied(read, least=0.02)}
+        shown = {name: columns[name] for name in samples}
+        for name, (field, scale) in fields.items():
+            shown[name] = scale * np.linalg.norm(section.values(field), axis=1)
+            samples[name] = scale * np.linalg.norm(points.values(field)[~is_hidden], axis=1)
+            flat = np.where(is_hidden, np.nan, points.values(field).T[plane.axes])
+            rasters[name] = flat.reshape(2, PIXELS, PIXELS)
+        return cls(section, plane, window * solution.length_unit, shown, samples, rasters)
+
+    def figure(self) -> Figure:
+        figure, (frames,) = map_panels(1, len(self.shown))
+        for axes, (column, values) in zip(frames, self.shown.items(), strict=True):
+            sample = self.samples[column]
+            unit = draw_section(axes, self.section, self.plane, self.window, column, values, sample)
+            if column in self.rasters and np.nan_to_num(self.rasters[column]).any():
+                x, y = _pixels(unit.factor * self.window)
+                u, v = np.ma.masked_invalid(self.rasters[column])
+                axes.streamplot(
+                    x, y, u, v, color="white", linewidth=0.5, density=0.8, arrowsize=0.6
+                )
+        return figure
+
+
+def _pixels(window: np.ndarray) -> np.ndarray:
+    """Their centres, along both axes."""
+    return np.linspace(window[0], window[1], 2 * PIXELS + 1)[1::2].T
+
+
+def _window(formulation: Dynamic) -> np.ndarray:
+    """The corners of a box round nearly all of the dissipation."""
+    grid, forces = formulation.grid, formulation.forces
+    power = -sum(map(inner, formulation.diffusion(forces), forces))
+    if formulation.has_flow:
+        power += formulation.viscous_stress(formulation.velocity, formulation.velocity)
+    cellwise = fd.TestFunction(fd.FunctionSpace(grid.mesh, "DG", 0))
+    form = power * cellwise * formulation.w * formulation.dx
+    centres = fd.Function(fd.VectorFunctionSpace(grid.mesh, "DG", 0))
+    centres.interpolate(fd.SpatialCoordinate(grid.mesh))
+    own = np.column_stack([abs(fd.assemble(form).dat.data_ro), centres.dat.data_ro])
+    (weights, *places), bounds = np.concatenate(grid.comm.allgather(own)).T, grid.bounds()
+    if not weights.sum() > 0:
+        return bounds
+    ranges = []
+    for x in places:
+        order = np.argsort(x)
+        ranges.append(np.interp([0.05, 0.95], np.cumsum(weights[order]) / weights.sum(), x[order]))
+    low, high = np.transpose(ranges)
+    margin = np.maximum(0.4 * (high - low), np.minimum(0.2 * (high - low).max(), 2 * (high - low)))
+    margin += 1e-9 * np.ptp(bounds, axis=0)
+    return np.clip([low - margin, high + margin], *bounds)

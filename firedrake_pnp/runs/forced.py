@@ -1,0 +1,39 @@
+"""One solve with sources, for manufactured solutions."""
+
+import firedrake as fd
+
+from ..analyses.branch import FORMULATIONS, assign
+from ..description.cell import Cell
+from ..description.geometry.shapes import FiredrakeMesh
+from ..description.numerics import Numerics
+from ..errors import ConvergenceError, InputError
+from ..formulations.forcing import Forcing, forced_form
+from ..meshing.users_mesh import as_given
+from ..solvers.assembly.algebraic_system import AlgebraicSystem
+from ..solvers.nonlinear.continuation import StepFailed
+from ..solvers.nonlinear.newton import Newton
+
+
+def solve_forced(
+    cell: Cell, forcing: Forcing, numerics: Numerics | None = None
+) -> dict[str, fd.Function]:
+    """The formulation's own dimensionless fields, on the cell's `FiredrakeMesh` as it is.
+
+    It makes one Newton solve. Lengths are in the mesh's unit, and φ in kT/e.
+    """
+    if not isinstance(cell.geometry, FiredrakeMesh):
+        raise InputError("geometry", "must be the FiredrakeMesh that the forcing is written on")
+    if not cell.is_plain:
+        raise InputError("cell", "a forced solve takes no regions, and only reservoirs at 0 V")
+    grid = as_given(cell)
+    chosen = numerics or Numerics()
+    degree = chosen.degree_on(cell.geometry, grid.dimension)
+    formulation = FORMULATIONS[chosen.formulation](cell, grid, degree)
+    assign(formulation, {}, [], formulation.scales.parameters(cell.setting()))
+    weak_form = forced_form(formulation, forcing)
+    options = {"snes_max_it": 30, **chosen.petsc}
+    try:
+        Newton(AlgebraicSystem(weak_form), options, objection=formulation.objection).solve()
+    except StepFailed as failure:
+        raise ConvergenceError(f"no convergence: {failure}") from None
+    return dict(formulation.fields)

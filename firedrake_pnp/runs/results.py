@@ -1,0 +1,81 @@
+"""What a run returns."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..description.analyses.analysis import Analysis
+from ..description.case import Case
+from ..description.cell import Cell
+from ..description.numerics import Numerics
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from ..analyses.solution import Solution
+    from ..plotting.style import Figures
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """`table[column]` has a value for each finished point, in the order asked, and so has
+    `result[column]`. `probes[column]` has a row for each point and a column for each probe.
+    `summary` is as in summary.json, and `solution` has the fields at the last point.
+    """
+
+    cell: Cell
+    table: Mapping[str, np.ndarray]
+    probes: Mapping[str, np.ndarray]
+    summary: Mapping[str, Any]
+    solution: "Solution"
+    analysis: Analysis | None = None
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.table[column]
+
+    def plot(self) -> "Figures":
+        """The pictures of an output folder, as a list of Matplotlib figures.
+
+        It also takes their names, as in `result.plot()["curves"]`. Call it on all ranks.
+        """
+        from ..plotting.plots import Plots
+
+        case = Case(self.cell, self.analysis, Numerics(), ())
+        return Plots(case, self.table, self.solution).figures()
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each point: the `table`, then `probe0_potential_V` and so on."""
+        from pandas import DataFrame
+
+        probed = {
+            f"probe{index}_{name}": column
+            for name, values in self.probes.items()
+            for index, column in enumerate(values.T)
+        }
+        return DataFrame({**self.table, **probed})
+
+    def _headline(self) -> str:
+        count, summary = len(next(iter(self.table.values()), ())), self.summary
+        errors = np.ravel([v for k, v in self.table.items() if k.endswith("_error")])
+        known = errors[~np.isnan(errors)]
+        error = f"estimated errors up to {known.max():.0e}" if len(known) else "no error estimate"
+        points = f"{count} point{'s' * (count != 1)}"
+        return f"{points}, {summary['dofs']:,} unknowns, {error}: {summary['status']}"
+
+    def __repr__(self) -> str:
+        return f"<Result of {self._headline()}. Columns: {', '.join(self.table)}>"
+
+    def _repr_html_(self) -> str:
+        from pandas import DataFrame
+
+        rows = DataFrame(self.table).to_html(max_rows=6, float_format="{:.5g}".format)
+        return f"<p>Result of {html.escape(self._headline())}</p>{rows}"
+
+
+def stacked(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    """Rows from an earlier release's checkpoint can lack a column, and have NaN there."""
+    names = dict.fromkeys(name for row in [*rows[-1:], *rows] for name in row)
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}

@@ -1,0 +1,286 @@
+"""A case in progress: its finished points, and what a checkpoint keeps of it."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+
+from .. import __version__
+from ..analyses.branch import assign, equilibrium_multipliers
+from ..analyses.catalogue import driver_of
+from ..analyses.depletion import exhaustion
+from ..analyses.driver import Context
+from ..analyses.solution import Solution
+from ..description.case import Case
+from ..description.electrolyte.electrolyte import MOLAR
+from ..description.electrolyte.substances.filling import sources
+from ..description.geometry.shapes import FiredrakeMesh, MeshFile, Shape
+from ..description.plausibility import warn_of_doubts
+from ..description.scales import Scales
+from ..errors import ConvergenceError, InputError
+from ..files.checkpoints import Snapshot
+from ..formulations.base import Formulation
+from ..internals import own_cells
+from ..meshing.first_grid import FirstGrid, build_grid
+from ..meshing.grid import Grid
+from ..meshing.overview import overview
+from ..meshing.readers.files import require_mesh_file
+from ..parallel import Comm, on_root
+from ..solvers.garbage import free_old_meshes, free_petsc_objects
+from ..solvers.nonlinear.continuation import Stalled, StepFailed
+from ..solvers.nonlinear.newton import Effort
+from .consistency import (
+    check_balance,
+    check_contacts,
+    check_pressures,
+    check_reactions,
+    warn_if_compressed,
+    warn_if_saturated,
+)
+from .results import Result, stacked
+
+
+def first_grid(case: Case, comm: Comm) -> FirstGrid:
+    cell, request = case.cell, case.request
+    shortest = request.diffusion_length(cell)
+    is_line = isinstance(cell.geometry, Shape) and cell.geometry.dimension == 1
+    numerics = case.numerics_in(1) if is_line else case.numerics
+    return build_grid(cell, numerics, request.settings(cell), comm, shortest)
+
+
+def at_rest(case: Case, grid: Grid) -> Formulation:
+    """The uniform bulk, from which a run starts."""
+    moving_cells = grid.count_cells() if case.request.has_transport(case.cell) else np.inf
+    degree = case.numerics.degree_on(case.cell.geometry, grid.dimension, moving_cells)
+    formulation = driver_of(case).formulate(case, grid, degree, {})
+    assign(formulation, {}, [], formulation.scales.at_rest(case.request.settings(case.cell)[0]))
+    return formulation
+
+
+def check_consistency(case: Case, formulation: Formulation) -> None:
+    """Refuse what only the mesh shows to be wrong."""
+    cell, request = case.cell, case.request
+    settings = request.settings(cell)
+    warn_of_doubts(cell, settings, request.has_transport(cell))
+    check_balance(formulation, settings)
+    check_pressures(formulation, settings)
+    check_reactions(formulation, request.is_steady())
+    check_contacts(formulation, settings, request.driven(cell), bool(case.numerics.cells))
+    driver_of(case).check(case, formulation)
+
+
+class Simulation:
+    def __init__(self, case: Case, comm: Comm, saved: Snapshot | None = None) -> None:
+        self.case, self.comm, self.effort, self.points_solved = case, comm, Effort(), 0
+        free_old_meshes(comm)
+        self.finished: dict[int, dict[str, Any]] = {}
+        # Each of these warns at most once.
+        self._checks, self._checked_at = [warn_if_compressed, warn_if_saturated], -1
+        self._fingerprint = _fingerprint(case, comm)
+        if saved:
+            self._take_over(saved)
+        first = first_grid(case, comm)
+        self.overview = first.overview
+        if saved and self._can_go_on(saved, first):
+            formulation = _restored(case, saved)
+        else:
+            formulation = at_rest(case, first.grid)
+        check_consistency(case, formulation)
+        self._solution = Solution(formulation)
+        if case.probes:
+            self._solution.sample(case.probes)
+        finished, stored = self.finished, saved.fields if saved else {}
+        context = Context(
+            case,
+            self.effort,
+            first.forecast,
+            stored,
+            lambda: [finished[index]["row"] for index in sorted(finished)],
+        )
+        self.solver = driver_of(case)(context, formulation, saved.record["memory"] if saved else {})
+
+    def _can_go_on(self, saved: Snapshot, first: FirstGrid) -> bool:
+        """On the checkpoint's grid. Added points may need layers that a user's mesh did not get."""
+        if isinstance(self.case.cell.geometry, Shape):
+            return True
+        old = overview(self.case.cell, saved.grid, [])
+        areas = [[each["area"] for each in facts["boundaries"]] for facts in (old, first.overview)]
+        if len(areas[0]) != len(areas[1]) or not np.allclose(areas[0], areas[1], rtol=1e-4, atol=0):
+            raise InputError(
+                "--restart",
+                "the checkpoint's boundaries are not those of the mesh: an earlier release misread "
+                "it. Start afresh with --overwrite",
+            )
+        is_outgrown = self.remaining and first.overview["cells"] > old["cells"]
+        return not (is_outgrown and driver_of(self.case).is_memoryless)
+
+    def _take_over(self, saved: Snapshot) -> None:
+        record = saved.record
+        places = self.case.places_of(record["job"])
+        if not np.allclose(record["fingerprint"], self._fingerprint, rtol=1e-9, atol=0):
+            raise InputError(
+                "--restart", "the case differs from the checkpoint's in geometry (the mesh itself)"
+            )
+        self.finished = {places[int(index)]: point for index, point in record["finished"].items()}
+        rows = {index: point["row"] for index, point in self.finished.items()}
+        scales = Scales(self.case.cell, saved.grid.unit, saved.grid.area_power)
+        driver_of(self.case).check_restart(self.case, {**record, "scales": scales}, rows)
+
+    @property
+    def remaining(self) -> list[int]:
+        return [
+            index for index in range(len(self.case.request.points)) if index not in self.finished
+        ]
+
+    @property
+    def solution(self) -> Solution:
+        current = self.solver.current
+        if current.formulation is not self._solution._formulation:
+            self._solution = Solution(current.formulation)
+        return self._solution
+
+    def milestone(self) -> tuple[object, ...]:
+        """It changes when the run has got on in a way that a checkpoint keeps."""
+        current = self.solver.current
+        return (
+            len(self.finished),
+            current.system.layout.total,
+            current.path.position,
+            self.solver.time,
+        )
+
+    def solve_point(self, index: int, after_step: Callable[[], None]) -> None:
+        point = self.case.request.points[index]
+        try:
+            row = self.solver.reach(point, after_step)
+        except (ConvergenceError, Stalled, StepFailed) as error:
+            kind = type(error) if isinstance(error, ConvergenceError) else ConvergenceError
+            is_timed = self.case.request.follows_time
+            cause = (is_timed and exhaustion(self.solver.current.formulation)) or error
+            raise kind(
+                f"no convergence at {self.case.request.label(point)}: {cause}. "
+                f"Last reached: {self._reached()}; {len(self.finished)} finished point(s) are kept."
+            ) from None
+        probes = self.solution.sample(self.case.probes) if self.case.probes else {}
+        self.finished[index] = {"row": row, "probes": {k: v.tolist() for k, v in probes.items()}}
+        self.points_solved += 1
+        # Of the many rows that can lie within one time step, the first is enough.
+        if self._checked_at != self.effort.newton_iterations:
+            formulation = self.solver.current.formulation
+            self._checks = [warns for warns in self._checks if not warns(formulation)]
+            self._checked_at = self.effort.newton_iterations
+        free_petsc_objects(self.comm)
+
+    def _reached(self) -> str:
+        current, request = self.solver.current, self.case.request
+        values, scales = current.system.values, current.formulation.scales
+        parts = [
+            f"{p.name} = {p.in_si(values[p.variable], scales):.6g} {p.unit(scales)}"
+            for p in request.shown(self.case.cell)
+        ]
+        return ", ".join(parts + [f"t = {self.solver.time:.6g} s"] * request.follows_time)
+
+    def summary(self, status: str) -> dict[str, Any]:
+        return {
+            "status": status,
+            "case": self.case.record(),
+            "versions": {
+                "firedrake_pnp": __version__,
+                "firedrake": version("firedrake"),
+                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            },
+            "mesh": self.overview,
+            "ranks": self.comm.size,
+            "dofs": self.solution._formulation.count_unknowns(),
+            "points_solved": self.points_solved,
+            **asdict(self.effort),
+        }
+
+    def result(self, status: str) -> Result:
+        return _result(self.case, self.finished, self.summary(status), self.solution)
+
+    def snapshot(self, status: str) -> Snapshot:
+        current = self.solver.current
+        summary, (fields, memory) = self.summary(status), self.solver.saved()
+        record = {
+            "job": summary.pop("case"),
+            "fingerprint": self._fingerprint,
+            "finished": self.finished,
+            "degree": current.formulation.degree,
+            "position": current.system.values,
+            "multipliers": list(map(float, current.formulation.whole().multipliers)),
+            "memory": memory,
+            "time": self.solver.time,
+            "summary": summary,
+        }
+        return Snapshot(current.formulation.grid, fields, record)
+
+
+def stored_result(saved: Snapshot) -> Result:
+    case = Case.from_record(saved.record["job"]).with_mesh(saved.grid.mesh)
+    finished = {int(index): point for index, point in saved.record["finished"].items()}
+    summary = {**saved.record["summary"], "case": saved.record["job"]}
+    return _result(case, finished, summary, Solution(_restored(case, saved)))
+
+
+def _result(
+    case: Case, finished: dict[int, dict[str, Any]], summary: dict[str, Any], solution: Solution
+) -> Result:
+    points = [finished[index] for index in sorted(finished)]
+    rows, probes = (stacked([point[part] for point in points]) for part in ("row", "probes"))
+    table = driver_of(case).tabulate(rows)
+    electrolyte, findings = case.cell.electrolyte, driver_of(case).findings(case, table)
+    if electrolyte.filled_in:
+        origins = sources(electrolyte)
+        findings["filled_in"] = {
+            key: {"value": value, "source": origins[key]}
+            for key, value in electrolyte.filled_in.items()
+        }
+    if electrolyte.reactions:
+        bulk = (electrolyte.bulk / MOLAR).tolist()
+        findings["bulk_mol_L"] = dict(zip(electrolyte.species, bulk, strict=False))
+    return Result(case.cell, table, probes, summary | findings, solution, case.analysis)
+
+
+def _restored(case: Case, saved: Snapshot) -> Formulation:
+    degree, memory = saved.record["degree"], saved.record["memory"]
+    formulation = driver_of(case).formulate(case, saved.grid, degree, memory)
+    fields = {name: function.dat.data_ro for name, function in saved.fields.items()}
+    position, whole = saved.record["position"], formulation.whole()
+    assign(whole, fields, saved.record["multipliers"], position)
+    if whole is not formulation:
+        assign(formulation, fields, equilibrium_multipliers(whole, formulation), position)
+    return formulation
+
+
+def _fingerprint(case: Case, comm: Comm) -> list[float]:
+    """Numbers that tell a user's mesh from another."""
+    geometry = case.cell.geometry
+    if isinstance(geometry, MeshFile):
+        return [on_root(comm, lambda: _digest(Path(geometry.path)))]
+    if isinstance(geometry, FiredrakeMesh) and isinstance(geometry.mesh, fd.MeshGeometry):
+        x = geometry.mesh.coordinates.dat.data_ro
+        return comm.allreduce(np.array([own_cells(geometry.mesh), (x**2).sum()])).tolist()
+    return []
+
+
+def _digest(path: Path) -> float:
+    require_mesh_file(path)
+    with path.open("rb") as file:
+        return float(int(hashlib.file_digest(file, "sha256").hexdigest()[:8], 16))
+
+
+def solved(case: Case, comm: Comm, after_step: Callable[[], None] = lambda: None) -> Result:
+    """Solve all points of a case, and write nothing."""
+    simulation = Simulation(case, comm)
+    for index in simulation.remaining:
+        simulation.solve_point(index, after_step)
+        after_step()
+    simulation.solver.finish()
+    return simulation.result("done")

@@ -1,0 +1,1 @@
+"""A weak form as a function of arrays: its residual and its Jacobian."""

@@ -1,0 +1,54 @@
+"""A block's unknowns as one array for each rank: the fields, then on rank 0 the multipliers."""
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ...formulations.weak_form import WeakForm
+
+
+class Layout:
+    def __init__(self, weak_form: WeakForm) -> None:
+        self.fields, self.multipliers = weak_form.fields, weak_form.multipliers
+        self.comm = next(iter(weak_form.fields.values())).comm
+        self.slices: dict[str, slice] = {}
+        start = 0
+        for name, function in weak_form.fields.items():
+            self.slices[name] = slice(start, start + function.dat.data_ro.size)
+            start = self.slices[name].stop
+        self.tail = slice(start, start + (len(weak_form.multipliers) if self.comm.rank == 0 else 0))
+        self.size = self.tail.stop
+        self.total = self.comm.allreduce(self.size)
+
+    def vector(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((self.size, self.total), comm=self.comm)
+
+    def read(self) -> np.ndarray:
+        x = np.empty(self.size)
+        for name, function in self.fields.items():
+            x[self.slices[name]] = function.dat.data_ro.ravel()
+        if self.comm.rank == 0:
+            x[self.tail] = [multiplier.dat.data_ro[0] for multiplier in self.multipliers]
+        return x
+
+    def write(self, x: np.ndarray) -> None:
+        for name, function in self.fields.items():
+            values = function.dat.data_wo
+            values[...] = x[self.slices[name]].reshape(values.shape)
+        if self.multipliers:
+            tail = x[self.tail] if self.comm.size == 1 else self.comm.bcast(x[self.tail])
+            for multiplier, value in zip(self.multipliers, tail, strict=True):
+                multiplier.dat.data[0] = value
+
+    def sum(self, value: float | np.ndarray) -> np.ndarray:
+        """Over the ranks, in a fixed order, so that all get the same bits."""
+        return (
+            np.asarray(value) if self.comm.size == 1 else np.sum(self.comm.allgather(value), axis=0)
+        )
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        return float(self.sum(a @ b))
+
+    def norm(self, x: np.ndarray) -> float:
+        """The largest magnitude on any rank, and NaN if there is one."""
+        local = abs(x).max(initial=0.0)
+        return float(local if self.comm.size == 1 else np.max(self.comm.allgather(local)))

@@ -1,0 +1,1 @@
+"""The linear solvers: PETSc's options, and our own preconditioners."""
