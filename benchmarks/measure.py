@@ -144,12 +144,12 @@ def newton_step(work: str, cells: int | None) -> Figures:
     def solved(cells: int | None) -> Simulation:
         case = pnp.Case(cell, None, replace(numerics, cells=cells, estimate_error=not cells), [])
         run = Simulation(case.checked(), world())
-        run.solve_point(0, lambda: None)
+        next(run.solve_points(lambda: None))
         return run
 
     solved(4)
     before, run = peak_bytes(), solved(cells)
-    summary, newton = run.summary("done"), run.solver.current.newton
+    summary, newton = run.summary("done"), run.driver.current.newton
     state, steps = newton.save(), []
     for _ in range(2):
         # Back to the solution from a tenth away.

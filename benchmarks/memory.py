@@ -41,13 +41,13 @@ def sweep(dimension: int, note: Callable[[], None]) -> pnp.Result:
     from firedrake_pnp.parallel import world
     from firedrake_pnp.runs.simulation import Simulation
 
-    solve_point = Simulation.solve_point
+    keep = Simulation._keep
 
     def noted(*arguments: object) -> None:
-        solve_point(*arguments)
+        keep(*arguments)
         note()
 
-    Simulation.solve_point = noted
+    Simulation._keep = noted
     with tempfile.TemporaryDirectory() as folder:
         output = pnp.Output(world().bcast(folder), pictures=False)
         points = pnp.Sweep("left.potential", np.linspace(VOLTS, -VOLTS, POINTS))

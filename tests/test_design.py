@@ -25,6 +25,7 @@ from firedrake_pnp.description.schema.records import from_record, to_record
 PACKAGE = ROOT / "firedrake_pnp"
 SOURCES = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
 LAYERS = [
+    "extending",
     "cli",
     "fitting",
     "runs",

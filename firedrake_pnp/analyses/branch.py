@@ -5,21 +5,20 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import ufl
 
+from ..description.schema import handles, outputs
+from ..description.schema.handles import Handle
 from ..description.schema.parameters import Setting
-from ..formulations.base import Formulation
-from ..formulations.binding import charge_column
-from ..formulations.full import Full
-from ..formulations.primitive import Primitive
-from ..formulations.reduced import Reduced
-from ..formulations.weak_form import value_of
+from ..formulations.formulation import Formulation
+from ..formulations.physics.piece import Mean
+from ..formulations.weak_form import Expr, value_of
 from ..solvers.assembly.algebraic_system import AlgebraicSystem
 from ..solvers.assembly.jacobian import Integrals
 from ..solvers.nonlinear.continuation import Continuation, Position
 from ..solvers.nonlinear.newton import Effort, Newton
 
 T = TypeVar("T")
-FORMULATIONS = {"full": Full, "reduced": Reduced, "primitive": Primitive}
 
 
 class Evaluator:
@@ -57,17 +56,15 @@ class Branch(Evaluator):
         self.path = Continuation(self.newton, self.system.values, units=units)
         self._known: dict[str, tuple[np.ndarray, Position, Any]] = {}
 
-    def values(self) -> np.ndarray:
-        """The responding quantity of each surface."""
-        return np.array([self.response(name) for name in self.cell.surfaces])
-
     def changes(self, dx: np.ndarray, direction: Position) -> np.ndarray:
-        """Their derivatives, as the state moves along dx and the parameters along `direction`."""
+        """Return each response's derivative, along dx in the state and `direction` in the rest."""
         return np.array([self.change(name, dx, direction) for name in self.cell.surfaces])
 
     def change(self, name: str, dx: np.ndarray, direction: Position) -> float:
         if name in self.surfaces.fixed:
-            return self.system.functional_change(f"{name}.charge", dx) / self.surfaces.areas[name]
+            return (
+                self.system.functional_change(handles.charge(name), dx) / self.surfaces.areas[name]
+            )
         # A step along the imaginary axis gives the derivative with no cancellation.
         direction = {**direction, **self.system.controlled(dx)}
         at = {k: value + 1e-30j * direction.get(k, 0.0) for k, value in self.system.at.items()}
@@ -89,12 +86,12 @@ class Branch(Evaluator):
 
     def direction(self, surface: str) -> Position:
         """A unit rise in what is given on a surface."""
-        given = self.cell.currents if self.is_controlled(surface) else self.cell.drives
+        given = self.cell.currents if self.is_galvanostatic(surface) else self.cell.drives
         return {given[surface].variable: 1.0}
 
-    def is_controlled(self, name: str) -> bool:
+    def is_galvanostatic(self, name: str) -> bool:
         """Whether a boundary's potential follows from its current."""
-        return f"{name}.potential" in self.system.unknowns
+        return handles.potential(name) in self.system.unknowns
 
     def tangent(self, surface: str, rough: bool = False) -> np.ndarray:
         return self.path.tangent(self.direction(surface), rough)
@@ -115,17 +112,18 @@ class Branch(Evaluator):
         return known[2]
 
     def responses(self) -> np.ndarray:
-        """`values`, to all the digits that can be had."""
+        """Return the responding quantity of each surface, to all the digits that can be had."""
         return self.once("responses", self._responses).copy()
 
     def _responses(self) -> np.ndarray:
+        values = np.array([self.response(name) for name in self.cell.surfaces])
         if not self._is_extremely_graded:
-            return self.values()
+            return values
         self.system.linearise()
-        return self.values() + self.changes(self.newton.correction(self.system.residual()), {})
+        return values + self.changes(self.newton.correction(self.system.residual()), {})
 
     def capacitance(self, electrode: str) -> float:
-        return self.once(f"{electrode}.capacitance", lambda: self._capacitance(electrode))
+        return self.once(Handle(electrode, "capacitance"), lambda: self._capacitance(electrode))
 
     def _capacitance(self, electrode: str) -> float:
         direction, index = self.direction(electrode), self.cell.surfaces.index(electrode)
@@ -140,44 +138,46 @@ class Branch(Evaluator):
         return float(capacitance)
 
     @cached_property
-    def _measures(self) -> Integrals:
-        bound = self.formulation.bound
-        parts = list(bound.measures.values())
-        return Integrals(
-            self.system.weak_form,
-            self.system.layout,
-            len(parts),
-            lambda tests: sum(bound.over(k, part * tests[i]) for i, (k, part) in enumerate(parts)),
-        )
+    def _outputs(self) -> tuple[dict[str, Mean], Callable[[], np.ndarray]]:
+        at = self.formulation
+        wanted = {name: mean for piece in at.pieces for name, mean in piece.outputs().items()}
 
-    def bound_means(self) -> dict[str, float]:
-        """Of the charge and the coverages of the surfaces that hold ions, by column."""
-        if not (measures := self.formulation.bound.measures):
-            return {}
-        totals, areas = self._measures.totals().tolist(), self.surfaces.areas
+        def tested(tests: Expr) -> ufl.Form:
+            return sum(
+                at.surfaces.over_wet(name, part * test) if name else part * test * at.w * at.dx
+                for (name, part, _), test in zip(wanted.values(), tests, strict=True)
+            )
+
+        if not wanted:
+            return {}, lambda: np.zeros(0)
+        return wanted, Integrals(
+            self.system.weak_form, self.system.layout, len(wanted), tested
+        ).totals
+
+    def means(self) -> dict[str, float]:
+        """Return the dimensionless outputs of the pieces of physics, by column."""
+        (wanted, totals), areas = self._outputs, self.surfaces.areas
         return {
-            k: total / areas[own[0]]
-            for (k, own), total in zip(measures.items(), totals, strict=True)
+            name: total / (areas[mean.boundary] if mean.boundary else self.formulation.volume)
+            for (name, mean), total in zip(wanted.items(), totals().tolist(), strict=True)
         }
 
     def columns(self, setting: Setting) -> dict[str, float]:
-        """The potentials and charges, as in results.csv."""
+        """Return each surface's potential and charge, and the pieces' outputs, in SI units."""
         scales, row = self.formulation.scales, dict[str, float]()
-        bound = self.bound_means()
+        means = {name: value * self._outputs[0][name].unit for name, value in self.means().items()}
         for name, response in zip(self.cell.surfaces, self.responses().tolist(), strict=True):
-            potential = charge = setting[self.cell.drives[name].name]
-            if self.is_controlled(name):
-                drive = self.cell.drives[name]
+            drive = self.cell.drives[name]
+            potential = charge = setting[drive.name]
+            if self.is_galvanostatic(name):
                 potential = drive.in_si(self.system.unknowns[drive.variable], scales)
-            if (key := charge_column(name)) in bound:
-                bound[key] *= scales.charge
-                charge += bound[key]
             if self.cell.boundaries[name].is_conductor:
                 charge = response * scales.charge
             else:
                 potential = response * scales.potential
-            row |= {f"{name}_potential_V": potential, f"{name}_charge_C_m2": charge}
-        return row | bound
+                charge += means.get(outputs.charge(name, "bound"), 0.0)
+            row |= {outputs.potential(name): potential, outputs.charge(name): charge}
+        return row | means
 
 
 def mean_potentials(formulation: Formulation) -> np.ndarray:
@@ -191,9 +191,14 @@ def mean_potentials(formulation: Formulation) -> np.ndarray:
 
 def equilibrium_multipliers(source: Formulation, target: Formulation) -> np.ndarray:
     """Return the multipliers of a reduced `target` that is in the equilibrium of the `source`."""
-    potentials = source.multipliers[source.count_conditions() :]
-    conditions = np.append(mean_potentials(source), 0.0)[: target.count_conditions()]
-    return np.append(conditions, list(map(float, potentials)))
+    count = len(target.multipliers) - len(target.galvanostatic)
+    return np.append(np.append(mean_potentials(source), 0.0)[:count], free_potentials(source))
+
+
+def free_potentials(formulation: Formulation) -> list[float]:
+    """Return the potentials of the galvanostatic boundaries, which are the last multipliers."""
+    first = len(formulation.multipliers) - len(formulation.galvanostatic)
+    return list(map(float, formulation.multipliers[first:]))
 
 
 def assign(
@@ -211,4 +216,6 @@ def assign(
         multiplier.dat.data[0] = value
     for name, value in parameters.items():
         formulation.parameters[name].assign(value)
-    formulation.derive({name: value_of(each) for name, each in formulation.parameters.items()})
+    formulation.update_levels(
+        {name: value_of(each) for name, each in formulation.parameters.items()}
+    )

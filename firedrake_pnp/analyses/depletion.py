@@ -6,8 +6,8 @@ import numpy as np
 
 from ..description.slotboom import bulks
 from ..errors import CaseWarning
-from ..formulations.base import Formulation
-from ..formulations.dynamic import Dynamic
+from ..formulations.formulation import Formulation
+from ..formulations.physics.surface_fluxes import SurfaceFluxes
 
 # Below this share of the bulk's salt, the current is within a few per cent of the limiting one.
 DEPLETED = 0.03
@@ -15,7 +15,7 @@ DEPLETED = 0.03
 EXHAUSTED = 1e-3
 
 
-def _outer_activities(formulation: Dynamic, nodes: np.ndarray) -> np.ndarray:
+def _outer_activities(formulation: Formulation, nodes: np.ndarray) -> np.ndarray:
     """Return each ion's activity just outside any double layer, over its typical one."""
     mixture = formulation.mixture
     mu = formulation.fields["mu"].dat.data_ro.reshape(-1, mixture.size)[nodes]
@@ -25,13 +25,15 @@ def _outer_activities(formulation: Dynamic, nodes: np.ndarray) -> np.ndarray:
 
 def exhaustion(formulation: Formulation) -> str:
     """Return a sentence that names an ion which an electrode has used up, or else none."""
-    if not isinstance(formulation, Dynamic) or not formulation.cell.currents:
+    if not (
+        formulation.has_transport and formulation.cell.currents and formulation.cell.surface_fluxes
+    ):
         return ""
-    cell, comm, exchanges = formulation.cell, formulation.grid.comm, formulation.surface_fluxes
-    for name, nodes in exchanges.nodes.items():
+    cell, comm, surfaces = formulation.cell, formulation.grid.comm, formulation.piece(SurfaceFluxes)
+    for name, nodes in surfaces.nodes.items():
         own = _outer_activities(formulation, nodes).min(axis=0, initial=np.inf)
         is_gone = np.min(comm.allgather(own), axis=0) < EXHAUSTED
-        is_gone &= exchanges.changes[name].any(axis=0) & (bulks(cell).max(axis=0) > 0)
+        is_gone &= surfaces.changes[name].any(axis=0) & (bulks(cell).max(axis=0) > 0)
         for index in np.flatnonzero(is_gone):
             return (
                 f"{cell.electrolyte.species[index]} has run out at {name!r}, so the given current "
@@ -41,7 +43,7 @@ def exhaustion(formulation: Formulation) -> str:
     return ""
 
 
-def warn_if_overlimiting(formulation: Dynamic) -> bool:
+def warn_if_overlimiting(formulation: Formulation) -> bool:
     """Warn if a steady state has used up the salt where the liquid can flow. Say whether it did."""
     cell, mixture = formulation.cell, formulation.mixture
     if not formulation.has_flow or formulation.grid.dimension == 1 or len(cell.terminals) < 2:

@@ -6,22 +6,23 @@ from collections.abc import Sequence
 
 from ..description.geometry.shapes import Shape
 from ..description.numerics import Numerics
+from ..description.schema import outputs
 from ..description.schema.parameters import Setting
 from ..errors import CaseWarning, ConvergenceError, ResolutionError
-from ..formulations.base import Formulation
-from ..formulations.binding import charge_column
-from ..formulations.condensed import Condensed
+from ..formulations.equilibrium import Condensed
+from ..formulations.formulation import Formulation
 from ..formulations.primitive import Primitive
 from ..meshing.layers.forecast import LayerForecast
-from ..solvers.nonlinear.continuation import Stalled, StepFailed
+from ..solvers.nonlinear.continuation import Callback, Stalled, StepFailed
 from ..solvers.nonlinear.newton import Effort
-from .branch import Branch
-from .estimates.adaptive import Adaptive, Callback, Estimate
-from .estimates.equilibrium import Estimator
+from .estimates.adaptive import Adaptive
+from .estimates.equilibrium import EquilibriumEstimator
 from .whole_block import WholeBlock
 
 
-class Equilibrium(Adaptive):
+class AdaptiveEquilibrium(Adaptive[EquilibriumEstimator]):
+    """It follows an equilibrium from one setting to the next. `forecast` graded its mesh."""
+
     def __init__(
         self,
         formulation: Formulation,
@@ -31,7 +32,6 @@ class Equilibrium(Adaptive):
         bodies: Sequence[str] = (),
     ) -> None:
         super().__init__(formulation, numerics, effort, bodies)
-        self._estimator: Estimator | None = None
         self._whole: WholeBlock | None = None
         self._forecast = forecast
         self._is_graded = isinstance(self.cell.geometry, Shape) and not numerics.cells
@@ -54,8 +54,8 @@ class Equilibrium(Adaptive):
         try:
             if is_primitive:
                 self.current.path.advance(target, after_step)
-            self.advance(target, lambda: self._estimate(None, after_step), after_step)
-            errors = self.adapt(lambda: self._estimate(electrode, after_step), after_step)
+            self.advance(target, lambda: self.estimator.estimate(None, after_step), after_step)
+            errors = self.adapt(lambda: self.estimator.estimate(electrode, after_step), after_step)
             self._check_whole_block()
             self._warn_if_short(setting)
         except (Stalled, StepFailed) as failure:
@@ -65,21 +65,12 @@ class Equilibrium(Adaptive):
 
     def _check_whole_block(self) -> None:
         if isinstance(self.current.formulation, Condensed):
-            self._whole = self._whole or WholeBlock(self.current)
+            if not self._whole or self._whole.branch is not self.current:
+                self._whole = WholeBlock(self.current)
             self._whole.check()
 
-    def _estimate(self, electrode: str | None, after_step: Callback) -> Estimate:
-        self._estimator = self._estimator or Estimator(
-            self.current, self._is_graded, self.tolerance
-        )
-        return self._estimator.estimate(electrode, after_step)
-
-    def richer(self) -> tuple[Branch, float]:
-        assert self._estimator
-        return self._estimator.rich, 1.0
-
-    def forget(self) -> None:
-        self._estimator = self._whole = None
+    def make_estimator(self) -> EquilibriumEstimator:
+        return EquilibriumEstimator(self.current, self._is_graded, self.tolerance)
 
     def _stray_charge(self) -> float:
         """Return a bound on the charge, per area, that rounding leaves in the neutral bulk."""
@@ -107,8 +98,8 @@ class Equilibrium(Adaptive):
         reservoir = current.surfaces.fixed[cell.reservoirs[0]]
         name = cell.surfaces[0]
         given = current.path.position[cell.drives[name].variable]
-        charge = current.values()[0] if cell.electrodes else given
-        charge += current.bound_means().get(charge_column(name), 0.0)
+        charge = current.response(name) if cell.electrodes else given
+        charge += current.means().get(outputs.charge(name, "bound"), 0.0)
         leak = abs(current.system.reaction(reservoir)) / current.surfaces.areas[name]
         leak = max(leak - self._stray_charge(), 0.0)
         share = leak / max(abs(charge), 1e-9 * current.typical_capacitance)

@@ -13,6 +13,7 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl import grad, inner
 
+from ..description.schema import outputs
 from ..formulations.stress import force, pressure
 from ..internals import Assembly, own_nodes
 from ..solvers.assembly.jacobian import Integrals, global_rows
@@ -26,7 +27,6 @@ CANCELLING = 0.03
 # In n₀kT, the rounding of a pressure.
 ROUNDING = 3e-15
 PEAK_TO_MEAN = 10
-TOTALS = {1: "N_m", 2: "N"}
 
 
 class Forces:
@@ -144,9 +144,10 @@ class Forces:
         grid, unit = at.grid, at.cell.electrolyte.thermal_pressure / float(at.psi)
         for name, mean in zip(self.names, (self._means(self.branch) * unit).tolist(), strict=True):
             components = dict(zip("xyz", mean, strict=False))
-            row |= {f"{name}_force_{axis}_N_m2": value for axis, value in components.items()}
+            row |= {outputs.force(name, axis): value for axis, value in components.items()}
             if grid.dimension > 1:
                 area = at.surfaces.areas[name] * grid.full_angle * grid.unit**grid.area_power
-                total = TOTALS[grid.area_power]
-                row |= {f"{name}_force_{k}_{total}": area * v for k, v in components.items()}
+                row |= {
+                    outputs.force(name, k, grid.area_power): area * v for k, v in components.items()
+                }
         return row

@@ -8,11 +8,9 @@ import numpy as np
 from ..description.case import Probes
 from ..description.electrolyte.electrolyte import MOLAR
 from ..errors import InputError
-from ..formulations.base import Formulation
+from ..formulations.formulation import Formulation
 from ..meshing.grid import WET
 from ..meshing.points import CellPoints, Points
-
-Columns = dict[str, np.ndarray]
 
 
 class Solution:
@@ -24,6 +22,8 @@ class Solution:
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation = formulation
+        # What an applied field adds to the potential.
+        self._applied = formulation.field and formulation.field.potential(formulation.applied_field)
         self._located: Points | None = None
 
     @property
@@ -41,7 +41,7 @@ class Solution:
         """The lowest and the highest corner of the mesh, in metres."""
         return self._formulation.grid.bounds() * self.length_unit
 
-    def sample(self, points: Probes, allow_outside: bool = False) -> Columns:
+    def sample(self, points: Probes, allow_outside: bool = False) -> dict[str, np.ndarray]:
         """The columns at `points`, in metres. With `allow_outside`, those outside get NaN."""
         points = as_points(points, self._formulation.grid.dimension)
         scaled = points / self.length_unit
@@ -59,12 +59,16 @@ class Solution:
             columns[name][~outside] = inside
         return columns
 
-    def _read(self, found: CellPoints, which: np.ndarray | slice = slice(None)) -> Columns:
+    def _read(
+        self, found: CellPoints, which: np.ndarray | slice = slice(None)
+    ) -> dict[str, np.ndarray]:
         functions = self._formulation.fields | self._formulation.derived()
-        if field := self._formulation.field:
+        if self._applied is not None:
             # A continuous function could not jump at a periodic seam.
             degree = np.max(self.mesh.coordinates.ufl_element().degree())
-            functions["applied"] = field.potential(fd.FunctionSpace(self.mesh, "DG", int(degree)))
+            functions["applied"] = fd.Function(
+                fd.FunctionSpace(self.mesh, "DG", int(degree))
+            ).interpolate(self._applied)
         values = {name: found.values(f)[which] for name, f in functions.items()}
         if self._formulation.cell.solids:
             return self._columns(values, self._is_dry(found)[which])
@@ -78,7 +82,7 @@ class Solution:
         is_wet = found.values(formulation.grid.by_zone({WET: 1.0})) > 0
         return ~is_wet & (abs(found.values(depth)) > 1e-6)
 
-    def profile(self) -> Columns:
+    def profile(self) -> dict[str, np.ndarray]:
         """In 1D, `x_m` and the columns at every node, in order."""
         formulation = self._formulation
         if formulation.grid.dimension != 1:
@@ -98,12 +102,14 @@ class Solution:
             functions[name].dat.data_wo[:] = values
         return functions
 
-    def _nodal_columns(self) -> Columns:
+    def _nodal_columns(self) -> dict[str, np.ndarray]:
         formulation = self._formulation
         values = formulation.nodal_values()
         values |= {name: f.dat.data_ro for name, f in formulation.derived().items()}
-        if formulation.field:
-            values["applied"] = formulation.field.potential(formulation.scalars).dat.data_ro
+        if self._applied is not None:
+            values["applied"] = (
+                fd.Function(formulation.scalars).interpolate(self._applied).dat.data_ro
+            )
         if "velocity" in formulation.fields:
             space = fd.VectorFunctionSpace(self.mesh, "CG", formulation.degree)
             values["velocity"] = (
@@ -111,7 +117,9 @@ class Solution:
             )
         return self._columns(values, np.isin(np.arange(len(values["phi"])), formulation.idle))
 
-    def _columns(self, values: Mapping[str, np.ndarray], is_dry: np.ndarray) -> Columns:
+    def _columns(
+        self, values: Mapping[str, np.ndarray], is_dry: np.ndarray
+    ) -> dict[str, np.ndarray]:
         formulation, electrolyte = self._formulation, self._formulation.cell.electrolyte
         y, n, p = formulation.composition({**values, "phi": values["phi"] * ~is_dry})
         n, p = n * ~is_dry, p * ~is_dry
@@ -122,7 +130,7 @@ class Solution:
         }
         for index, name in enumerate(electrolyte.species):
             columns[f"{name}_mol_L"] = n * y[:, index] * electrolyte.solvent_concentration / MOLAR
-        if formulation.has_velocity:
+        if formulation.has_transport:
             shape = len(values["phi"]), formulation.grid.dimension
             velocity = values.get("velocity", np.zeros(shape)).reshape(shape)
             for axis, component in zip("xyz", velocity.T, strict=False):

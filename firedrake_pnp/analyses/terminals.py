@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import firedrake as fd
 import numpy as np
 
+from ..description.schema import handles, outputs
+from ..description.schema.handles import Handle
 from ..description.schema.parameters import Setting
 from ..formulations.dynamic import Dynamic
+from ..formulations.physics.balances import volume_weights
 from ..solvers.nonlinear.continuation import Position
 from .branch import Branch
-
-# By the power of the metre in an area, the units of a total current and of a total flow.
-TOTALS = {1: ("A_m", "m2_s"), 2: ("A", "m3_s")}
 
 
 class Throughput(NamedTuple):
@@ -46,7 +47,7 @@ class Terminals:
         return system.free_residual() + system.tangent_residual(dx, {})
 
     def _flux(self, name: str, weights: np.ndarray) -> float:
-        gauge = self.formulation.flux_functional(name, weights)
+        gauge = self.formulation.flux(name, weights)
         if name in self.branch.cell.surface_fluxes:
             return self.system.reading(gauge)
         if self._is_corrected:
@@ -66,29 +67,26 @@ class Terminals:
         )
 
     def flow(self, name: str) -> float:
-        return self._flux(name, self.formulation.volume_weights())
-
-    def is_controlled(self, name: str) -> bool:
-        return self.branch.is_controlled(name)
+        return self._flux(name, volume_weights(self.formulation))
 
     def potential(self, name: str) -> float:
-        return self.system.at.get(f"{name}.potential", 0.0)
+        return self.system.at.get(handles.potential(name), 0.0)
 
     def potential_change(self, name: str, dx: np.ndarray) -> float:
         """As the state moves along dx, for a unit rise in what is given on the terminal."""
-        return self.system.controlled(dx).get(f"{name}.potential", 1.0)
+        return self.system.controlled(dx).get(handles.potential(name), 1.0)
 
     def slope(self, name: str, dx: np.ndarray, direction: Position) -> tuple[float, float]:
         """Return the changes in the ions' current and in the potential along a tangent.
 
         The potential's is as `potential_change` has it.
         """
-        system, gauge, rise = self.system, f"{name}.current", self.potential_change(name, dx)
+        system, gauge, rise = self.system, handles.current(name), self.potential_change(name, dx)
         if not self._is_corrected:
             return system.functional_change(gauge, dx), rise
         residual = system.tangent_residual(dx, direction)
         more = self.branch.newton.correction(residual)
-        rise += system.controlled(more).get(f"{name}.potential", 0.0)
+        rise += system.controlled(more).get(handles.potential(name), 0.0)
         return system.change_of(gauge, dx, residual) + system.functional_change(gauge, more), rise
 
     def conductance(self, name: str) -> float:
@@ -102,11 +100,11 @@ class Terminals:
             change, rise = self.slope(name, tangent, self.branch.direction(name))
             return change / rise
 
-        return self.branch.once(f"{name}.conductance", compute)
+        return self.branch.once(Handle(name, "conductance"), compute)
 
     def pace(self) -> None:
         """Let the steps in a given current be those that move its potential by about kT/e."""
-        for name in filter(self.is_controlled, self.names):
+        for name in filter(self.branch.is_galvanostatic, self.names):
             rise = self.potential_change(name, self.branch.tangent(name, rough=True))
             self.branch.path.set_unit(self.branch.cell.currents[name].variable, 1 / abs(rise))
 
@@ -122,28 +120,49 @@ class Terminals:
 def terminal_columns(
     branch: Branch, setting: Setting, throughputs: Mapping[str, Throughput]
 ) -> dict[str, float]:
-    """Return the terminals' columns of results.csv."""
-    formulation, system, row = branch.formulation, branch.system, dict[str, float]()
-    scales, grid, ions = formulation.scales, formulation.grid, formulation.cell.electrolyte.ions
-    in_si, units = grid.full_angle * grid.unit**grid.area_power, TOTALS.get(grid.area_power)
-    for name, throughput in throughputs.items():
-        area, is_reservoir = branch.surfaces.areas[name], name in formulation.cell.reservoirs
-        current, per_area = throughput.ionic, scales.current_density / area
-        if is_reservoir:
-            found = system.at.get(f"{name}.potential", 0.0) * scales.potential
-            row[f"{name}_potential_V"] = setting.get(f"{name}.potential", found)
-        if throughput.total is not None:
-            row[f"{name}_faradaic_current_A_m2"], current = current * per_area, throughput.total
-        for control in system.weak_form.controls:
-            if control.flux == f"{name}.current":
-                current = system.values[control.target] * control.target_factor
-        row[f"{name}_current_A_m2"] = current * per_area
-        for ion, flux in zip(ions, (throughput.fluxes / area).tolist(), strict=True):
-            row[f"{name}_{ion.name}_flux_mol_m2_s"] = flux * scales.flux
-            if grid.area_power == 2:
-                row[f"{name}_{ion.name}_flux_mol_s"] = flux * scales.flux * area * in_si
-        if units:
-            row[f"{name}_current_{units[0]}"] = current * scales.current_density * in_si
-        if units and is_reservoir:
-            row[f"{name}_flow_{units[1]}"] = throughput.flow * scales.velocity * in_si
+    """Return the terminals' columns of results.csv: means, and totals where they have a meaning."""
+    system, cell, row = branch.system, branch.cell, dict[str, float]()
+    scales, grid = branch.formulation.scales, branch.formulation.grid
+    power, in_si = grid.area_power, grid.full_angle * grid.unit**grid.area_power
+    given = {
+        each.flux: system.values[each.target] * each.target_factor
+        for each in system.weak_form.controls
+    }
+    for name, (ionic, fluxes, flow, total) in throughputs.items():
+        area, potential = branch.surfaces.areas[name], handles.potential(name)
+        if name in cell.reservoirs:
+            found = system.at.get(potential, 0.0) * scales.potential
+            row[outputs.potential(name)] = setting.get(potential, found)
+        if total is not None:
+            row[outputs.faradaic_current(name)] = ionic * scales.current_density / area
+        current = given.get(handles.current(name), ionic if total is None else total)
+        row[outputs.current(name)] = current * scales.current_density / area
+        for ion, flux in zip(cell.electrolyte.ions, (fluxes * scales.flux).tolist(), strict=True):
+            row[outputs.flux(name, ion.name)] = flux / area
+            if power == 2:
+                row[outputs.flux(name, ion.name, power)] = flux * in_si
+        if power:
+            row[outputs.current(name, power)] = current * scales.current_density * in_si
+        if power and name in cell.reservoirs:
+            row[outputs.flow(name, power)] = flow * scales.velocity * in_si
     return row
+
+
+def mean_velocity(branch: Branch) -> np.ndarray:
+    """Return the dimensionless mean of the velocity."""
+    at = branch.formulation
+    if not at.has_flow:
+        return np.zeros(at.grid.dimension)
+    return np.array([fd.assemble(v * at.w * at.dx) for v in at.velocity]) / at.volume
+
+
+def velocity_columns(branch: Branch) -> dict[str, float]:
+    """Return the columns of the mean velocity, in 2D and 3D."""
+    at = branch.formulation
+    if at.grid.dimension == 1:
+        return {}
+    velocity = (mean_velocity(branch) * at.scales.velocity).tolist()
+    if at.grid.radial_power:
+        # Radial velocities cancel round the axis.
+        velocity[0] = 0.0
+    return {f"mean_velocity_{axis}_m_s": v for axis, v in zip("xyz", velocity, strict=False)}

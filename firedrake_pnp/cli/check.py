@@ -28,11 +28,6 @@ from ..runs.simulation import at_rest, check_consistency, first_grid
 TIMES = {"ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
 
 
-class _PictureFolder(Folder):
-    def outputs(self) -> list[str]:
-        return []
-
-
 def check(case: Case, output: Output, comm: Comm) -> Iterator[str]:
     """Yield the lines of the report, after refusing what a run would refuse before it solves.
 
@@ -50,7 +45,7 @@ def check(case: Case, output: Output, comm: Comm) -> Iterator[str]:
             Solution(start).sample(case.probes)
         whole = driver_of(case).formulate(case, grid, start.degree, {"is_preparing": False})
         outline = Outline(case.cell, grid, first.overview)
-    with _PictureFolder(output, comm) as folder:
+    with Folder(output, comm) as folder:
         folder.write_figures(lambda: [outline.figure()])
     electrolyte, unknowns = case.cell.electrolyte, whole.count_unknowns()
     memory = bytes_needed(unknowns, grid.dimension, case.request.has_transport(case.cell))
@@ -138,7 +133,7 @@ def _draw_data(case: Case, sets: Sequence[DataPoints], output: Output, comm: Com
         (data, points, starting_values(case, index, points, comm))
         for index, (data, points) in enumerate(zip(case.fit.data[:MOST_PANELS], sets, strict=False))
     ]
-    with _PictureFolder(output, comm) as folder:
+    with Folder(output, comm) as folder:
         folder.write_figures(lambda: [data_figure(drawn)])
 
 

@@ -5,19 +5,17 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from typing import Annotated
 
-import numpy as np
-
 from ..errors import InputError, suggestion
 from .boundaries.boundary import Boundary, Effect
 from .boundaries.reservoir import Reservoir
 from .boundaries.surface_flux import SurfaceFlux
-from .electrolyte.electrolyte import ONE_WAY_ONSET, Electrolyte
-from .geometry.region import MAX_REGIONS, Region, Stretch, stretches
+from .electrolyte.electrolyte import Electrolyte
+from .geometry.placement import check_regions
+from .geometry.region import MAX_REGIONS, Region
 from .geometry.shapes import Geometry, Shape
-from .placement import check_regions
-from .schema import checks
+from .schema import checks, handles
 from .schema.keys import Choice, Described, Flag, Number, Reading, within
-from .schema.parameters import Parameter, Setting
+from .schema.parameters import Parameter
 
 APPLIED_FIELD = [
     Parameter(
@@ -83,49 +81,11 @@ class Cell(Described):
                 boundary.check(self.electrolyte)
                 for effect in boundary.effects(name):
                     effect.check(self.electrolyte)
-        check_regions(self)
+        check_regions(self.geometry, self.regions, self.boundaries)
         if self.bath:
-            self._check_bath()
-        self._check_levels()
-
-    def _check_bath(self) -> None:
-        if self.conserve != "amounts":
-            raise InputError("cell.bath", NOT_CONSERVED)
-        for name in self.terminals:
-            raise InputError(
-                "cell.bath", f"is for a cell that ions do not enter, as they do at boundary.{name}"
-            )
-
-    def _check_levels(self) -> None:
-        """Something must fix the potential, and the amount of each ion."""
-        if (
-            self.currents
-            and len(self.currents) == len(self.electrodes) + len(self.reservoirs)
-            and not self.bath
-        ):
-            raise InputError(
-                f"boundary.{list(self.currents)[-1]}.current",
-                "a current is given on every terminal, and then nothing fixes the potential. "
-                f"Give one {'reservoir' if self.is_open else 'electrode'} a potential",
-            )
-        if self.electrolyte.reactions and not self.is_open and self.conserve == "fractions":
-            raise InputError("cell.conserve", "reactions conserve 'amounts', not 'fractions'")
-        if self.holds_ions and not self.is_open and self.conserve == "fractions":
-            raise InputError("cell.conserve", "bound ions count in 'amounts', not 'fractions'")
-        if self.has_bulk and not self.electrolyte.is_neutral:
-            raise InputError(
-                "electrolyte.ions",
-                "the bulk is not neutral: charge × concentration adds up to "
-                f"{self.electrolyte.net_concentration / 1000:.4g} mol/L, and a "
-                f"{'bath' if self.bath else 'reservoir'} needs 0",
-            )
-        if self.is_floating and self.conserve == "fractions":
-            raise InputError(
-                "cell.conserve",
-                "'fractions' overdetermines a closed cell with no electrode; use 'amounts'",
-            )
-        if not (self.is_open or self.electrodes or self.electrolyte.charges.any()):
-            raise InputError("boundary", "with no ions the cell needs an electrode or a reservoir")
+            _check_bath(self)
+        _check_potential_is_fixed(self)
+        _check_amounts_are_fixed(self)
 
     @cached_property
     def electrodes(self) -> dict[str, Boundary]:
@@ -133,11 +93,6 @@ class Cell(Described):
         return {
             k: v for k, v in self.boundaries.items() if v.is_conductor and k not in self.openings
         }
-
-    @property
-    def walls(self) -> dict[str, Boundary]:
-        """The other surfaces."""
-        return {k: v for k, v in self.boundaries.items() if not v.is_conductor}
 
     @cached_property
     def openings(self) -> dict[str, Reservoir]:
@@ -166,28 +121,6 @@ class Cell(Described):
         return {name: region for name, region in self.zones.items() if region.is_gel}
 
     @cached_property
-    def stretches(self) -> list[Stretch]:
-        """Of a 1D shape."""
-        assert isinstance(self.geometry, Shape)
-        return stretches(*self.geometry.ends, self.regions)
-
-    def wetted(self, name: str) -> dict[float, int]:
-        """Where a boundary of a 1D shape meets the electrolyte, and to which side that lies."""
-        assert isinstance(self.geometry, Shape)
-        parts, faces = self.stretches, dict[float, int]()
-        is_end = name in self.geometry.areas
-        # Beyond each end lies the boundary that is there, as a solid would.
-        ends = dict(zip(self.geometry.end_names, (-1, len(parts)), strict=True))
-        for index in (
-            [ends[name]] if is_end else [k for k, s in enumerate(parts) if s.region == name]
-        ):
-            for side in (-1, 1):
-                if 0 <= index + side < len(parts) and parts[index + side].region not in self.solids:
-                    beside = parts[index + side]
-                    faces[beside.start if side > 0 else beside.stop] = side
-        return faces
-
-    @cached_property
     def effects(self) -> dict[str, Sequence[Effect]]:
         return {name: boundary.effects(name) for name, boundary in self.boundaries.items()}
 
@@ -195,24 +128,6 @@ class Cell(Described):
     def surface_fluxes(self) -> dict[str, SurfaceFlux]:
         """Of the surfaces that ions pass through."""
         return {k: e for k, own in self.effects.items() for e in own if isinstance(e, SurfaceFlux)}
-
-    @cached_property
-    def onsets(self) -> list[str]:
-        """The parameters that switch on whatever an equilibrium leaves out."""
-        own = [each.onset.variable for each in self.surface_fluxes.values()]
-        return (
-            own if self.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_ONSET.variable]
-        )
-
-    @property
-    def holds_ions(self) -> bool:
-        """Whether some surface does."""
-        return any(effect.holds_ions for own in self.effects.values() for effect in own)
-
-    def is_driven(self, name: str, settings: Sequence[Setting]) -> bool:
-        """Whether anything happens at a boundary in some of these settings."""
-        drives = [p.name for effect in self.effects[name] for p in effect.parameters if p.drives]
-        return any(setting[drive] for setting in settings for drive in drives)
 
     @cached_property
     def terminals(self) -> list[str]:
@@ -229,17 +144,12 @@ class Cell(Described):
     def currents(self) -> dict[str, Parameter]:
         """Those that are given."""
         known = self.parameters
-        return {k: known[f"{k}.current"] for k in self.boundaries if f"{k}.current" in known}
+        return {k: known[key] for k in self.boundaries if (key := handles.current(k)) in known}
 
     @cached_property
     def floating(self) -> list[str]:
         """The blocking electrodes at a given current. At rest they have no net charge."""
         return [name for name in self.currents if name not in self.terminals]
-
-    @property
-    def lacks_held_reservoir(self) -> bool:
-        """Whether there are reservoirs, and all are at a given current."""
-        return self.is_open and all(name in self.currents for name in self.reservoirs)
 
     @cached_property
     def varying(self) -> list[Parameter]:
@@ -293,49 +203,52 @@ class Cell(Described):
         """Whether nothing fixes the potential's constant."""
         return not self.has_bulk and not self.electrodes
 
-    def has_flow(self, dimension: int) -> bool:
-        """In 1D there is none past a gel, or between reservoirs, where nothing would resist it."""
-        return self.flow and (dimension > 1 or (len(self.reservoirs) < 2 and not self.gels))
 
-    @property
-    def net_concentration(self) -> float:
-        return self.electrolyte.net_concentration
+def holds_ions(cell: Cell) -> bool:
+    """Return whether some surface adsorbs ions."""
+    return any(effect.holds_ions for own in cell.effects.values() for effect in own)
 
-    @property
-    def gross_concentration(self) -> float:
-        return self.electrolyte.gross_concentration
 
-    @property
-    def is_neutral(self) -> bool:
-        return self.electrolyte.is_neutral
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is all electrolyte, and each reservoir is that electrolyte's bulk at 0 V."""
-        is_bulk = all(each == Reservoir() for each in self.openings.values())
-        is_simple = self.electrolyte.bulk.all() and not self.electrolyte.reactions
-        is_simple &= self.electrolyte.is_linear and not self.holds_ions and not self.bath
-        is_simple &= not self.floating
-        return bool(is_bulk and is_simple and not self.solids and not self.gels)
-
-    @property
-    def has_equilibrium(self) -> bool:
-        """One in which each reservoir has just those ions that the electrolyte's bulk has."""
-        bulk = self.electrolyte
-        alike = (
-            np.array_equal(r.electrolyte(bulk).bulk > 0, bulk.bulk > 0)
-            for r in self.openings.values()
+def _check_bath(cell: Cell) -> None:
+    if cell.conserve != "amounts":
+        raise InputError("cell.bath", NOT_CONSERVED)
+    for name in cell.terminals:
+        raise InputError(
+            "cell.bath", f"is for a cell that ions do not enter, as they do at boundary.{name}"
         )
-        return self.reservoirs_agree and not self.onsets and all(alike)
 
-    @property
-    def reservoirs_agree(self) -> bool:
-        """Then no current lasts between them."""
-        states = [
-            (each.potential, each.current, each.pressure, each.electrolyte(self.electrolyte))
-            for each in self.openings.values()
-        ]
-        return all(state == states[0] for state in states)
+
+def _check_potential_is_fixed(cell: Cell) -> None:
+    conductors = len(cell.electrodes) + len(cell.reservoirs)
+    if cell.currents and len(cell.currents) == conductors and not cell.bath:
+        raise InputError(
+            f"boundary.{list(cell.currents)[-1]}.current",
+            "a current is given on every terminal, and then nothing fixes the potential. "
+            f"Give one {'reservoir' if cell.is_open else 'electrode'} a potential",
+        )
+    if not (conductors or cell.electrolyte.charges.any()):
+        raise InputError("boundary", "with no ions the cell needs an electrode or a reservoir")
+
+
+def _check_amounts_are_fixed(cell: Cell) -> None:
+    if cell.has_bulk and not cell.electrolyte.is_neutral:
+        raise InputError(
+            "electrolyte.ions",
+            "the bulk is not neutral: charge × concentration adds up to "
+            f"{cell.electrolyte.net_concentration / 1000:.4g} mol/L, and a "
+            f"{'bath' if cell.bath else 'reservoir'} needs 0",
+        )
+    if cell.is_open or cell.conserve != "fractions":
+        return
+    if cell.electrolyte.reactions:
+        raise InputError("cell.conserve", "reactions conserve 'amounts', not 'fractions'")
+    if holds_ions(cell):
+        raise InputError("cell.conserve", "bound ions count in 'amounts', not 'fractions'")
+    if cell.is_floating:
+        raise InputError(
+            "cell.conserve",
+            "'fractions' overdetermines a closed cell with no electrode; use 'amounts'",
+        )
 
 
 def require_boundary(name: str, known: Iterable[str]) -> None:

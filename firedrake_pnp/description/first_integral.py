@@ -7,7 +7,6 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 from scipy.optimize.elementwise import bracket_root, find_root
 
-from .boundaries.boundary import Value
 from .boundaries.electrode import Electrode
 from .boundaries.reservoir import Reservoir
 from .cell import Cell
@@ -17,6 +16,7 @@ from .electrolyte.law.mixing import permittivity, state, tension
 from .electrolyte.mixture import Mixture
 from .geometry.shapes import Interval
 from .scales import compliance
+from .schema.parameters import Value
 
 
 def first_integral(
@@ -65,7 +65,7 @@ def _balanced(
         y, n, p = composition(mixture, 0.0, phi, beta, strength, psi)
         at = state(ArrayMaths(), mixture, phi / psi, None, psi, beta, strength)
         carriers = list(np.moveaxis(n[..., None] * y, -1, 0))
-        carriers[-1] = 1.0 if mixture.classical else carriers[-1]
+        carriers[-1] = carriers[-1] if mixture.model.is_elastic else 1.0
         balancing = (p + background * phi) / tension(at, carriers)
         return balancing, permittivity(at, carriers) + 0 * p, n * (y @ mixture.charges) - background
 

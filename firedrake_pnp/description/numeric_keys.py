@@ -9,7 +9,8 @@ from typing import Any
 from ..errors import InputError, suggestion
 from .boundaries.current import UNITS
 from .cell import Cell
-from .electrolyte.electrolyte import CONCENTRATION, DEBYE, Electrolyte, Ion
+from .electrolyte.electrolyte import DEBYE, Electrolyte
+from .electrolyte.ion import CONCENTRATION, Ion
 from .schema.keys import Described, Key, Number, Positive, Whole, keys_of
 from .schema.units import molar_kind
 

@@ -4,12 +4,9 @@ Lengths are in the mesh's unit, potentials in kT₀/e with T₀ the electrolyte'
 densities in n₀ and pressures in n₀kT. So Ψ = T₀/T, and -Δφ = coupling · n Σ z y.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 from .cell import Cell
 from .electrolyte.electrolyte import FARADAY, Electrolyte
-from .schema.parameters import Setting
+from .schema.parameters import Setting, Units
 
 
 def compliance(electrolyte: Electrolyte) -> float:
@@ -17,56 +14,27 @@ def compliance(electrolyte: Electrolyte) -> float:
     return electrolyte.thermal_pressure / electrolyte.bulk_modulus
 
 
-@dataclass(frozen=True)
-class Scales:
-    """The SI value of one dimensionless unit of each quantity, and two dimensionless numbers."""
+class Scales(Units):
+    """The units of a cell whose mesh has the unit `length`, and two dimensionless numbers.
 
-    cell: Cell
-    length: float
-    # The power of the metre in a boundary's area: below 2 if the cell has no end along some axis.
-    area_power: int = 0
+    `coupling` is the Λ of Poisson's equation, and `viscosity` is the dimensionless one.
+    """
 
-    @cached_property
-    def potential(self) -> float:
-        return self.cell.electrolyte.thermal_voltage
-
-    @cached_property
-    def capacitance(self) -> float:
-        return self.cell.electrolyte.permittivity / self.length
-
-    @cached_property
-    def charge(self) -> float:
-        return self.capacitance * self.potential
-
-    @cached_property
-    def coupling(self) -> float:
-        return FARADAY * self.cell.electrolyte.solvent_concentration * self.length / self.charge
-
-    @cached_property
-    def diffusivity(self) -> float:
-        """The largest. An equilibrium may have none, and then any unit will do."""
-        return max([0.0, *(ion.diffusivity or 0.0 for ion in self.cell.electrolyte.ions)]) or 1.0
-
-    @cached_property
-    def time(self) -> float:
-        return self.length**2 / self.diffusivity
-
-    @cached_property
-    def velocity(self) -> float:
-        return self.length / self.time
-
-    @cached_property
-    def flux(self) -> float:
-        return self.cell.electrolyte.solvent_concentration * self.velocity
-
-    @cached_property
-    def current_density(self) -> float:
-        return FARADAY * self.flux
-
-    @cached_property
-    def viscosity(self) -> float:
-        electrolyte = self.cell.electrolyte
-        return (electrolyte.viscosity or 0.0) / (electrolyte.thermal_pressure * self.time)
+    def __init__(self, cell: Cell, length: float, area_power: int = 0) -> None:
+        self.cell, self.length, self.area_power = cell, length, area_power
+        electrolyte = cell.electrolyte
+        self.potential, self.pressure = electrolyte.thermal_voltage, electrolyte.thermal_pressure
+        self.capacitance = electrolyte.permittivity / length
+        self.charge = self.capacitance * self.potential
+        self.coupling = FARADAY * electrolyte.solvent_concentration * length / self.charge
+        # An equilibrium may have no diffusivities, and then any unit will do.
+        given = [ion.diffusivity for ion in electrolyte.ions if ion.diffusivity]
+        self.diffusivity = max(given, default=1.0)
+        self.time = length**2 / self.diffusivity
+        self.velocity = length / self.time
+        self.flux = electrolyte.solvent_concentration * self.velocity
+        self.current_density = FARADAY * self.flux
+        self.viscosity = (electrolyte.viscosity or 0.0) / (self.pressure * self.time)
 
     def parameters(self, setting: Setting) -> dict[str, float]:
         """The dimensionless parameters of a setting.

@@ -89,6 +89,12 @@ def typical_concentrations(cell: Cell) -> np.ndarray:
     return is_linear * np.where(typical > 0, typical, usual)
 
 
+def shortest_length(cell: Cell) -> float:
+    """Return the thinnest layer of diffusion that a steady state of the cell has, in m."""
+    own = [e.length_scale(cell.electrolyte) for effects in cell.effects.values() for e in effects]
+    return min([reaction_length(cell), *own])
+
+
 def reaction_length(cell: Cell) -> float:
     """In m, the least that a solute diffuses from a surface before it reacts in the bulk."""
     electrolyte, network = cell.electrolyte, cell.electrolyte.network

@@ -11,6 +11,7 @@ from ..description.boundaries.boundary import Boundary
 from ..description.case import Case
 from ..description.cell import Cell
 from ..description.electrolyte.electrolyte import Electrolyte
+from ..description.electrolyte.law.mixture_models import MIXTURE_MODELS
 from ..description.geometry import shapes as geometry
 from ..description.geometry.region import MAX_REGIONS, Region
 from ..description.numerics import Numerics
@@ -57,7 +58,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     reading = Reading(Path(path).parent)
     with within("electrolyte"):
         values = read_keys(Electrolyte, tables["electrolyte"], reading)
-        if not {"bulk_modulus", "solvent"} & values.keys() and values.get("model") != "classical":
+        model = MIXTURE_MODELS.get(values.get("model", ""), MIXTURE_MODELS["dgm"])
+        if model.is_elastic and not {"bulk_modulus", "solvent"} & values.keys():
             raise InputError("bulk_modulus", 'is missing; give a pressure, or "incompressible"')
         electrolyte = Electrolyte(**values)
     reading = replace(reading, temperature=electrolyte.temperature)

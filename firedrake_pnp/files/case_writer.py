@@ -12,7 +12,8 @@ from ..description.boundaries.boundary import Boundary
 from ..description.boundaries.current import CurrentUnit
 from ..description.case import Case
 from ..description.electrolyte.bulk_reaction import MassAction
-from ..description.electrolyte.electrolyte import Electrolyte, Ion
+from ..description.electrolyte.electrolyte import Electrolyte
+from ..description.electrolyte.ion import Ion
 from ..description.schema.keys import ByName, Default, Described, Key, ListOf, Number, keys_of
 from ..description.schema.units import KINDS, molar_kind
 from ..description.schema.waveform import Waveform

@@ -4,7 +4,6 @@ import csv
 import errno
 import fcntl
 import io
-import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -14,25 +13,15 @@ from typing import IO, TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..description.analyses.analysis import Analysis
-from ..description.case import Case
 from ..description.schema import checks
-from ..description.schema.keys import Choice, ListOf, kinds_of
+from ..description.schema.keys import Choice, ListOf
 from ..errors import InputError, StorageError
 from ..parallel import Comm, on_root, path_of_root
-from ..runs.results import Result
-from . import paraview
 
 if TYPE_CHECKING:
-    from ..analyses.solution import Solution
     from ..plotting.style import Figure
 
-CHECKPOINT = "checkpoint.h5"
 FORMATS = ("png", "pdf", "svg")
-SHARED_FILES = [
-    *(CHECKPOINT, "results.csv", "probes.csv", "summary.json", "profile.csv"),
-    *("fields.pvd", "fields.png", "line_cut.png", "streamlines.png"),
-]
 
 
 @dataclass(frozen=True)
@@ -59,8 +48,9 @@ class Output:
 
 
 class Folder:
-    # What a restart goes on from.
-    saved = CHECKPOINT
+    """An output folder, which is locked while it is entered. `saved` is what a restart needs."""
+
+    saved = ""
 
     def __init__(self, output: Output, comm: Comm) -> None:
         self.output, self.comm = output, comm
@@ -69,7 +59,7 @@ class Folder:
 
     def outputs(self) -> list[str]:
         """All that a run can write. Nothing else in the folder is ever touched."""
-        return in_all_formats(SHARED_FILES + [k for kind in kinds_of(Analysis) for k in kind.files])
+        return []
 
     def __enter__(self) -> Self:
         try:
@@ -122,8 +112,6 @@ class Folder:
 
     def clear(self) -> None:
         def remove() -> None:
-            if "fields.pvd" in self.outputs() and (self.path / "fields.pvd").exists():
-                paraview.remove_pieces(self.path)
             for name in self.outputs():
                 (self.path / name).unlink(missing_ok=True)
 
@@ -145,34 +133,6 @@ class Folder:
         finally:
             partial.unlink(missing_ok=True)
 
-    def write_tables(self, result: Result, case: Case) -> None:
-        def write() -> None:
-            tables, probes = case.request.tables(result.table, result.probes)
-            for name, table in tables.items():
-                if table:
-                    self._replace(name, csv_bytes(table))
-            if probes:
-                point, probe = map(np.ravel, np.indices(probes["potential_V"].shape))
-                columns = {"point": point, "probe": probe, **probes}
-                self._replace("probes.csv", csv_bytes({k: v.ravel() for k, v in columns.items()}))
-            self._replace("summary.json", json.dumps(result.summary, indent=2).encode() + b"\n")
-
-        self._on_root(write)
-
-    def write_pictures(self, result: Result, case: Case) -> None:
-        solution = result.solution
-        if is_line := solution.mesh.topological_dimension == 1:
-            profile = solution.profile()
-            self._on_root(lambda: self._replace("profile.csv", csv_bytes(profile)))
-        if not self.output.pictures:
-            return
-        from ..plotting.plots import Plots
-
-        if not is_line and case.fields == "last":
-            self._write_fields(self.path / paraview.COLLECTION, solution)
-        plots = Plots(case, result.table, solution)
-        self.write_figures(plots.figures)
-
     def write_figures(self, drawn: Callable[[], Iterable["Figure"]]) -> None:
         """Each under its label."""
 
@@ -181,23 +141,6 @@ class Folder:
                 self._replace(f"{figure.get_label()}.{kind}", figure.image(kind))
 
         self._on_root(write)
-
-    def _write_fields(self, path: Path, solution: "Solution") -> None:
-        functions = solution.functions()
-        nodes = next(iter(functions.values())).function_space().dim()
-        self._on_root(lambda: paraview.require_room(self.path, functions, nodes))
-        paraview.write(path, functions)
-
-    def write_piece(self, solution: "Solution", number: int) -> str:
-        """One of a series of fields, and its file's name."""
-        path = self.path / paraview.PIECES / f"point_{number}.pvd"
-        self._write_fields(path, solution)
-        return on_root(self.comm, lambda: paraview.piece_of(path))
-
-    def write_series(self, points: Sequence[float], pieces: Mapping[int, str]) -> None:
-        self._on_root(
-            lambda: self._replace(paraview.COLLECTION, paraview.collection(points, pieces))
-        )
 
 
 def in_all_formats(names: Iterable[str]) -> list[str]:

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ from ..description.analyses.quantities import DataPoints
 from ..description.analyses.voltammetry import Voltammetry
 from ..description.case import Case
 from ..description.cell import Cell
-from ..description.geometry.shapes import FiredrakeMesh, Interval
+from ..description.geometry.shapes import Interval
 from ..description.numeric_keys import NumericKey, numeric_key, with_values
 from ..description.numerics import Numerics
 from ..description.schema import checks
@@ -23,7 +22,8 @@ from ..description.schema.keys import within
 from ..errors import CaseWarning, ConvergenceError, InputError, Interrupted
 from ..files.data.points import points_of
 from ..files.folder import Output
-from ..parallel import Comm, on_root, world
+from ..parallel import Comm, on_root
+from ..runs.api import surroundings
 from ..runs.program import Stop, say
 from .results import FitFolder, FitResult, result_of
 
@@ -49,26 +49,18 @@ def fit(
     """
     if not isinstance(request, Fit):
         raise InputError("fit", "is missing")
-    if isinstance(cell.geometry, FiredrakeMesh):
-        comm = getattr(cell.geometry.mesh, "comm", comm)
-    comm = world() if comm is None else comm
     checks.choice("fit.electrode", request.electrode, [*cell.electrodes, *cell.reservoirs])
-    keys, points = fitted_keys(cell, request), read_sets(request, analysis, comm)
-    _require_enough(request, points)
-    if output is not None and not isinstance(output, Output):
-        output = Output(output)
-    with ExitStack() as stack:
-        folder = stack.enter_context(FitFolder(output, comm)) if output else None
-        stop = None
-        if output or Stop.is_in_force():
-            stop = stack.enter_context(Stop(output.max_time if output else None))
+    keys = fitted_keys(cell, request)
+    with surroundings(cell, comm, output, FitFolder) as (comm, folder, stop):
+        points = read_sets(request, analysis, comm)
+        _require_enough(request, points)
         if folder and folder.resumes:
             values = on_root(comm, lambda: folder.saved_values(request.parameters))
             cell = with_values(cell, {key.path: v for key, v in zip(keys, values, strict=True)})
             keys = fitted_keys(cell, request)
         case = Case(cell, analysis, numerics or Numerics(), ())
         sets = [measured_set(case, request, k, each) for k, each in enumerate(points)]
-        return _Supervisor(request.parameters, sets, comm, folder, stop, progress).complete(
+        return _FitMonitor(request.parameters, sets, comm, folder, stop, progress).complete(
             cell, keys
         )
 
@@ -148,7 +140,7 @@ def measured_set(case: Case, request: Fit, index: int, points: DataPoints) -> "M
     return measured
 
 
-class _Supervisor:
+class _FitMonitor:
     """Shows and saves each better set of values, and stops the fit when asked."""
 
     def __init__(

@@ -1,26 +1,28 @@
 """What a cell predicts for one set of measurements, as a fit changes the cell."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..analyses.branch import Branch, Evaluator, assign
-from ..analyses.estimates.adaptive import Callback
+from ..analyses.impedance import response
 from ..analyses.terminals import Terminals
-from ..description.analyses.analysis import Columns
 from ..description.analyses.fit import Data
 from ..description.analyses.quantities import DataPoints
 from ..description.case import Case
 from ..description.cell import Cell
 from ..description.numeric_keys import with_values
+from ..description.schema import handles
+from ..description.schema.outputs import Columns
 from ..errors import InputError
-from ..formulations.base import Formulation
+from ..formulations.formulation import Formulation
 from ..parallel import Comm
 from ..runs.results import Result
-from ..solvers.nonlinear.continuation import StepFailed
+from ..solvers.nonlinear.continuation import Callback, StepFailed
 from ..solvers.nonlinear.newton import Effort
-from .sensitivity import Neighbour, Observable, slope_derivative, value_derivative
+from .sensitivity import Neighbour, Observable, slope_derivative, state_tangent, value_derivative
 
 # Two cells that differ from the present one along a key, each with how far.
 Pair = Sequence[tuple[Cell, float]]
@@ -121,7 +123,7 @@ class SteadyModel(Model):
         self._order = list(range(len(self.measured.points.x)))[::-1]
 
     def formulation(self, case: Case) -> Formulation:
-        formulation = self._pattern.with_cell(case.cell)
+        formulation = self._pattern.rebuilt(cell=case.cell)
         assign(formulation, {}, [], formulation.scales.at_rest(case.request.settings(case.cell)[0]))
         return formulation
 
@@ -204,7 +206,7 @@ class CapacitanceModel(ChargeModel):
 class CurrentModel(ChargeModel):
     @property
     def reading(self) -> Observable:
-        name, gauge = self.measured.electrode, f"{self.measured.electrode}.current"
+        name, gauge = self.measured.electrode, handles.current(self.measured.electrode)
         return Observable(
             lambda at: at.system.functional(gauge),
             lambda branch, dx: branch.system.functional_change(gauge, dx),
@@ -213,3 +215,28 @@ class CurrentModel(ChargeModel):
 
     def observe(self, branch: Branch, index: int) -> complex:
         return Terminals(branch).current(self.measured.electrode) * self.reading.unit(branch)
+
+
+class SpectrumModel(SteadyModel):
+    """The steady state's derivative is a tangent. A neighbour's response needs its own factors."""
+
+    def neighbour(self, cell: Cell) -> Branch:
+        case = self.measured.case_for(cell)
+        return Branch(self.formulation(case), case.numerics.petsc, Effort())
+
+    def observe(self, branch: Branch, index: int) -> complex:
+        scales = branch.formulation.scales
+        rate = 2 * math.pi * self.measured.points.x[index] * scales.time
+        Z = response(branch, self.measured.electrode, rate)[0]
+        return Z * scales.potential / scales.current_density
+
+    def differentiate(self, index: int, pairs: list[list[Neighbour]]) -> list[complex]:
+        found = []
+        for pair in pairs:
+            dx, ends = state_tangent(self.branch, pair), []
+            for each in pair:
+                assert isinstance(each.evaluator, Branch)
+                each.place(self.branch.system.x + each.offset * dx, {})
+                ends.append(self.observe(each.evaluator, index))
+            found.append((ends[0] - ends[1]) / (pair[0].offset - pair[1].offset))
+        return found

@@ -14,17 +14,24 @@ from functools import partial
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..analyses.catalogue import MODELS
-from ..analyses.estimates.adaptive import Callback
 from ..description.cell import Cell
 from ..description.numeric_keys import NumericKey, with_values
 from ..errors import CaseWarning, ConvergenceError, InputError
 from ..parallel import Comm
 from ..runs.simulation import solved
-from ..solvers.nonlinear.continuation import Stalled, StepFailed
+from ..solvers.nonlinear.continuation import Callback, Stalled, StepFailed
 from .misfits import compressed, doubt_about, flattened, misfit, root_mean_square
-from .models import Measured, Model, Pair
+from .models import (
+    CapacitanceModel,
+    ChargeModel,
+    CurrentModel,
+    Measured,
+    Model,
+    Pair,
+    SpectrumModel,
+)
 from .uncertainty import Uncertainty, uncertainty
+from .voltammogram import VoltammogramModel
 
 MOST_MESHES, MOST_TRIALS = 4, 200
 # In standard errors, a step that is not worth taking.
@@ -35,6 +42,14 @@ POOR, NEAR = 0.5, 0.1
 PULL = 0.02
 # In the variables, the distance from a bound within which a search has ended on it.
 ON_BOUND = 0.01
+# The model of each quantity. The plain `Model` serves any other, by differences.
+MODELS: dict[str, type[Model]] = {
+    "charge": ChargeModel,
+    "capacitance": CapacitanceModel,
+    "current": CurrentModel,
+    "impedance": SpectrumModel,
+    "voltammogram": VoltammogramModel,
+}
 FAILURES = (ConvergenceError, InputError, Stalled, StepFailed)
 
 
@@ -73,7 +88,7 @@ class Fitting:
         self.cell, self.keys, self.sets, self.comm = cell, keys, sets, comm
         self.after_step, self.report = after_step, report
         moves_mesh = any(key.is_geometric for key in keys)
-        kinds = [Model if moves_mesh else MODELS[each.data.quantity] for each in sets]
+        kinds = [Model if moves_mesh else MODELS.get(each.data.quantity, Model) for each in sets]
         run = partial(solved, comm=comm, after_step=after_step)
         self.models = [
             kind(each, run, comm, after_step) for kind, each in zip(kinds, sets, strict=True)

@@ -7,23 +7,20 @@ import numpy as np
 
 from ..analyses.branch import Evaluator, assign
 from ..analyses.driver import Context
+from ..analyses.transients.adaptive import AdaptiveStepping, extreme_settings
 from ..analyses.transients.fluxes import TerminalFluxes
 from ..analyses.transients.stepping import TimeStepping
-from ..analyses.transients.voltammetry import VoltammetryDriver
-from ..description.analyses.transient import drive_of
+from ..analyses.transport_problem import TransportProblem, resting
+from ..description.analyses.transient import Evolution, drive_of
 from ..description.cell import Cell
-from ..formulations.reduced import Reduced
+from ..description.schema import outputs
+from ..formulations.equilibrium import Reduced
 from ..runs.results import Result
 from ..solvers.nonlinear.continuation import StepFailed
 from ..solvers.nonlinear.newton import Effort
 from ..solvers.time.companions import Tangent
 from ..solvers.time.trajectory import Trajectory
 from .models import Model, Pair
-
-
-class _Unestimated(VoltammetryDriver):
-    def add_companions(self, run: TimeStepping) -> None:
-        """A survey has estimated the errors."""
 
 
 class VoltammogramModel(Model):
@@ -44,9 +41,10 @@ class VoltammogramModel(Model):
 
     def _currents(self, cell: Cell, neighbours: Sequence[Cell]) -> list[np.ndarray]:
         """Return the data's values in a cell, then in each of some that are very close to it."""
-        solver, name = self._prepared(cell), self.measured.electrode
-        run, times = solver.start_run(self.after_step), np.array(solver.analysis.points)
-        readings = [run.readings, *(self._add_tangent(solver, run, each) for each in neighbours)]
+        problem, name = self._prepared(cell), self.measured.electrode
+        run = AdaptiveStepping(problem, {}, has_estimates=False).begin(self.after_step)
+        times = np.array(problem.case.request.points)
+        readings = [run.readings, *(self._add_tangent(problem, run, each) for each in neighbours)]
         place, integrator = run.readings.currents[name], run.integrator
         currents = np.zeros((len(readings), len(times)))
         for row, time in enumerate(times[1:].tolist(), start=1):
@@ -56,23 +54,31 @@ class VoltammogramModel(Model):
             run.note_peaks(found[0])
         for own, each in zip(currents, readings, strict=True):
             own *= each.formulation.scales.current_density / each.evaluator.surfaces.areas[name]
-        return [self.read({"time_s": times, f"{name}_current_A_m2": own}) for own in currents]
+        return [self.read({"time_s": times, outputs.current(name): own}) for own in currents]
 
-    def _prepared(self, cell: Cell) -> VoltammetryDriver:
+    def _prepared(self, cell: Cell) -> TransportProblem:
         case = self.measured.case_for(cell)
         case = replace(case, numerics=replace(case.numerics, estimate_error=False))
-        start = Reduced(case.cell, self._pattern.grid, self._pattern.degree)
-        assign(start, {}, [], start.scales.at_rest(case.request.settings(case.cell)[0]))
-        solver = _Unestimated(Context(case, Effort(), None, {}, list), start, {})
-        solver.prepare(self.after_step)
-        return solver
+        start, settings = (
+            Reduced(case.cell, self._pattern.grid, self._pattern.degree),
+            extreme_settings(case),
+        )
+        assign(start, {}, [], start.scales.at_rest(settings[-1]))
+        problem = TransportProblem(Context(case, Effort()), start, {})
+        problem.prepare(settings, self.after_step)
+        return problem
 
     def _add_tangent(
-        self, solver: VoltammetryDriver, run: TimeStepping, cell: Cell
+        self, problem: TransportProblem, run: TimeStepping, cell: Cell
     ) -> TerminalFluxes:
         """Its first state is a Newton step from the leader's, which is as good as exact."""
-        leader, cell = solver.current, self.measured.case_for(cell).cell
-        evaluator = Evaluator(leader.formulation.with_cell(cell))
+        leader, analysis, cell = (
+            problem.current,
+            problem.case.analysis,
+            self.measured.case_for(cell).cell,
+        )
+        assert isinstance(analysis, Evolution)
+        evaluator = Evaluator(leader.formulation.rebuilt(cell=cell))
         system, scales, readings = (
             evaluator.system,
             evaluator.formulation.scales,
@@ -80,11 +86,11 @@ class VoltammogramModel(Model):
         )
         if system.layout.total != leader.system.layout.total:
             raise StepFailed("the equations have changed their form")
-        system.set_parameters(scales.parameters(solver.resting(solver.analysis.start(cell))))
+        system.set_parameters(scales.parameters(resting(cell, analysis.start(cell))))
         system.restore(leader.system.x)
         leader.system.linearise()
         miss = system.residual() - leader.system.residual()
         system.restore(system.x + leader.newton.solve_linear(-miss))
-        trajectory = Trajectory(system, readings, drive_of(solver.analysis, scales), scales.time)
+        trajectory = Trajectory(system, readings, drive_of(analysis, scales), scales.time)
         run.integrator.companions.append(Tangent(trajectory, run.integrator.corrector))
         return readings

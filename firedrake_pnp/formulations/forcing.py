@@ -7,7 +7,7 @@ import firedrake as fd
 import ufl
 
 from ..description.schema import checks
-from .base import Formulation
+from .formulation import Formulation
 from .weak_form import Equation, Expr, WeakForm
 
 
@@ -35,7 +35,7 @@ def forced_form(formulation: Formulation, forcing: Forcing) -> WeakForm:
         checks.sequence(
             "forcing.means", forcing.means, len(weak_form.conditions), len(weak_form.conditions)
         )
-    degree = formulation.quadrature_degree() + 2
+    degree = formulation.quadrature + 2
     dx, ds = grid.dx(degree), fd.ds(domain=grid.mesh, degree=degree)
 
     def forced(name: str) -> Equation:
@@ -54,7 +54,7 @@ def forced_form(formulation: Formulation, forcing: Forcing) -> WeakForm:
     return replace(
         weak_form,
         equations={name: forced(name) for name in weak_form.fields},
-        conditions=formulation.conditions(list(forcing.means)),
+        conditions=formulation.weak_form(forcing.means).conditions,
         fixed=[replace(fixed, parameter=None, law=None) for fixed in weak_form.fixed],
         lifted=(),
         charge_balance=None,

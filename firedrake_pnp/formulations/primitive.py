@@ -11,19 +11,25 @@ from ufl import grad, inner
 
 from ..description.cell import Cell
 from ..description.electrolyte.law.arrays import Composition
-from ..description.electrolyte.law.mixing import Material
+from ..description.electrolyte.law.mixture_models import Material
 from ..description.electrolyte.law.term import weighted
+from ..description.electrolyte.mixture import Mixture
 from ..errors import InputError
 from ..internals import Space
 from ..meshing.grid import Grid
 from ..parallel import largest
-from .base import Formulation
-from .law import constants
-from .terms import Species, divergence
+from .block import Block, Domain
+from .formulation import Formulation
+from .physics.conservation import Conservation
+from .physics.piece import Physics
+from .terms import PerSpecies, divergence
+from .ufl_maths import constants
 from .weak_form import Dirichlet, Equation, Expr
 
 
-def ion_fluxes(*, y: Species, charges: Species, masses: Species, psi_phi: Expr) -> list[Expr]:
+def ion_fluxes(
+    *, y: PerSpecies, charges: PerSpecies, masses: PerSpecies, psi_phi: Expr
+) -> list[Expr]:
     """J_α = -∇y_α/(M_α y_α) + ∇y_N/y_N + ((1/M_α - 1) s - z_α/M_α) Ψ∇φ, with s = Σ z_i y_i."""
     s = weighted(charges, y)
     return [
@@ -32,72 +38,90 @@ def ion_fluxes(*, y: Species, charges: Species, masses: Species, psi_phi: Expr) 
     ]
 
 
-class Primitive(Formulation):
-    def __init__(self, cell: Cell, grid: Grid, degree: int) -> None:
-        super().__init__(cell, grid, degree)
-        if self.mixture.is_solvated or self.mixture.classical or self.mixture.size == 1:
-            raise InputError(
-                "numerics.formulation",
-                "'primitive' needs the 'dgm' model, some ions, and volume ratios of 1; use 'full'",
-            )
-        self.fields["y"].dat.data_wo[:] = self.mixture.bulk_fractions[:-1]
-        self.fields["n"].dat.data_wo[:] = 1.0
+def _fractions(values: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+    ions = values["y"].reshape(-1, size - 1)
+    return np.column_stack([ions, 1 - ions.sum(axis=1)])
 
-    def quadrature_degree(self) -> int:
-        return 2 * self.degree + 2
 
-    def spaces(self) -> dict[str, Space]:
-        y = fd.VectorFunctionSpace(
-            self.grid.mesh, "CG", self.degree, dim=max(self.mixture.size - 1, 1)
-        )
-        return {"phi": self.scalars, "y": y, "n": self.scalars}
+class PrimitiveBalances(Physics):
+    """The balances ∇·J_α = 0 of the ions, and ∇·(∇n + βΨ s n ∇φ) = 0 of the forces."""
 
-    @cached_property
-    def material(self) -> Material:
-        ions, n = [self.fields["y"][i] for i in range(self.mixture.size - 1)], self.fields["n"]
-        y = [*ions, 1 - sum(ions)]
-        s = weighted(self.local.charges, y)
-        return Material(y, n, [n * y_i for y_i in y], n * s, pressure=None, gauge=n)
+    def __init__(self, at: Block) -> None:
+        self.at = at
+        at.fields["y"].dat.data_wo[:] = at.mixture.bulk_fractions[:-1]
+        at.fields["n"].dat.data_wo[:] = 1.0
 
-    def conserved(self) -> list[tuple[Expr, Expr]]:
-        return [(q, 1.0 if q is self.fields["n"] else mean) for q, mean in super().conserved()]
+    @staticmethod
+    def unknowns(domain: Domain) -> dict[str, Space]:
+        mesh, ions = domain.grid.mesh, domain.mixture.size - 1
+        return {
+            "y": fd.VectorFunctionSpace(mesh, "CG", domain.degree, dim=ions),
+            "n": domain.scalars,
+        }
 
-    def equations(self) -> dict[str, Equation]:
-        return {"phi": self.poisson, "y": self.mass_balances, "n": self.force_balance}
+    def residuals(self) -> Mapping[str, Equation]:
+        at, M = self.at, constants(self.at.mixture.masses)
+        y, z = at.material.fractions, at.local.charges
+        fluxes = ion_fluxes(y=y, charges=z, masses=M, psi_phi=at.psi * at.phi)
+        force = grad(at.fields["n"]) + at.beta * at.psi * at.material.charge * grad(at.phi)
+        return {
+            "y": lambda v: divergence(fluxes=fluxes, q=v) * at.w * at.dx,
+            "n": lambda v: inner(force, grad(v)) * at.w * at.dx,
+        }
 
-    def fixed(self) -> list[Dirichlet]:
-        return [*super().fixed(), *(Dirichlet(name, self.on_reservoirs(name)) for name in "yn")]
+    def dirichlet(self) -> list[Dirichlet]:
+        nodes = self.at.surfaces.reservoir_nodes()
+        return [Dirichlet(name, self.at.entries(name, nodes)) for name in "yn"]
+
+    def objection(self) -> str | None:
+        y = _fractions(self.at.nodal_values(), self.at.mixture.size)
+        has_left = largest(self.at.grid.comm, -y.min(initial=1.0)) >= 0
+        return "the fractions left 0 < y < 1" if has_left else None
 
     def hints(self) -> dict[str, Any]:
         return {"is_strongly_coupled": True}
 
-    def mass_balances(self, v: Expr) -> ufl.Form:
-        y, M = self.material.fractions, constants(self.mixture.masses)
-        fluxes = ion_fluxes(y=y, charges=self.local.charges, masses=M, psi_phi=self.psi * self.phi)
-        sources = sum(self._source(i) * v[i] for i in range(len(fluxes)))
-        return (divergence(fluxes=fluxes, q=v) + sources) * self.w * self.dx
 
-    def force_balance(self, v: Expr) -> ufl.Form:
-        """∇·(∇n + βΨ s n ∇φ) = 0."""
-        pull = self.beta * self.psi * self.material.charge * grad(self.phi)
-        force = inner(grad(self.fields["n"]) + pull, grad(v))
-        return (force + self._source(self.mixture.size - 1) * v) * self.w * self.dx
+class PrimitiveConservation(Conservation):
+    """The conditions of a closed cell, which here gives the mean of n and not of the pressure."""
 
-    def _source(self, index: int) -> Expr:
-        return 0 if self.cell.is_open else fd.Constant(self.extent**-2) * self.multipliers[index]
+    def conserved(self) -> list[tuple[Expr, Expr]]:
+        return [(q, 1.0 if q is self.at.fields["n"] else mean) for q, mean in super().conserved()]
 
-    def objection(self) -> str | None:
-        y = self._fractions(self.nodal_values())
-        if largest(self.grid.comm, -y.min(initial=1.0)) >= 0:
-            return "the fractions left 0 < y < 1"
-        return None
+    def residuals(self) -> Mapping[str, Equation]:
+        at, size = self.at, self.at.mixture.size
+        *ions, last = (fd.Constant(at.extent**-2) * each for each in at.multipliers[:size])
+        return {
+            **super().residuals(),
+            "y": lambda v: weighted(ions, list(v)) * at.w * at.dx,
+            "n": lambda v: last * v * at.w * at.dx,
+        }
 
-    def _fractions(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        ions = values["y"].reshape(-1, self.mixture.size - 1)
-        return np.column_stack([ions, 1 - ions.sum(axis=1)])
+
+class Primitive(Formulation):
+    """An equilibrium whose unknowns are the fractions and the density, which can turn negative."""
+
+    physics = [PrimitiveBalances, PrimitiveConservation]
+    extra_quadrature = 2
+
+    def __init__(self, cell: Cell, grid: Grid, degree: int) -> None:
+        mixture = Mixture.of(cell.electrolyte)
+        if mixture.is_solvated or not mixture.model.is_elastic or mixture.size == 1:
+            raise InputError(
+                "numerics.formulation",
+                "'primitive' needs the 'dgm' model, some ions, and volume ratios of 1; use 'full'",
+            )
+        super().__init__(cell, grid, degree)
+
+    @cached_property
+    def material(self) -> Material:
+        ions, n = list(self.fields["y"]), self.fields["n"]
+        y = [*ions, 1 - sum(ions)]
+        s = weighted(self.local.charges, y)
+        return Material(y, n, [n * y_i for y_i in y], n * s, pressure=None, gauge=n)
 
     def composition(self, values: Mapping[str, np.ndarray]) -> Composition:
-        y, n = self._fractions(values), values["n"]
+        y, n = _fractions(values, self.mixture.size), values["n"]
         beta = float(self.parameters["compliance"]) / float(self.psi)
         if beta > 1e-6:
             return Composition(y, n, (n - 1) / beta)

@@ -9,8 +9,8 @@ import ufl
 from ufl import grad, inner
 
 from ..description.cell import Cell
+from ..description.schema import handles
 from ..meshing.grid import GEL, WET, Grid
-from .terms import gauss
 from .weak_form import Expr
 
 
@@ -19,7 +19,11 @@ class Regions:
         self, cell: Cell, grid: Grid, parameters: Mapping[str, Expr], quadrature: int
     ) -> None:
         self.cell, self.grid, self.quadrature = cell, grid, quadrature
-        self._charges = {k: parameters.get(f"{k}.fixed_charge", 0) for k in cell.zones}
+        unit = cell.electrolyte.relative_permittivity
+        self.permittivities = {
+            k: (v.relative_permittivity or 0) / unit for k, v in cell.solids.items()
+        }
+        self.charges = {k: parameters.get(handles.fixed_charge(k), 0) for k in cell.zones}
 
     def idle_nodes(self, degree: int) -> np.ndarray:
         """This rank's own that no cell of electrolyte has."""
@@ -35,7 +39,7 @@ class Regions:
     def fixed_charge(self) -> Expr:
         """In the gels."""
         charged = [name for name, gel in self.cell.gels.items() if gel.fixed_charge is not None]
-        return sum(self._charges[name] * self.grid.by_zone({name: 1.0}) for name in charged)
+        return sum(self.charges[name] * self.grid.by_zone({name: 1.0}) for name in charged)
 
     @cached_property
     def is_gel(self) -> Expr:
@@ -46,31 +50,17 @@ class Regions:
         factors = {name: gel.diffusivity_factor for name, gel in self.cell.gels.items()}
         return self.grid.by_zone(factors, elsewhere=1.0) if factors else 1
 
-    def _solids(self) -> list[tuple[str, Expr, ufl.Measure]]:
-        """Each with its permittivity, in units of the electrolyte's."""
-        unit = self.cell.electrolyte.relative_permittivity
+    def solids(self) -> list[tuple[str, Expr, ufl.Measure]]:
+        """Return each solid's name, its permittivity over the electrolyte's, and its measure."""
         return [
-            (
-                k,
-                fd.Constant((solid.relative_permittivity or 0) / unit),
-                self.grid.dx(self.quadrature, k),
-            )
-            for k, solid in self.cell.solids.items()
+            (name, fd.Constant(ratio), self.grid.dx(self.quadrature, name))
+            for name, ratio in self.permittivities.items()
         ]
-
-    def gauss(self, phi: Expr, coupling: Expr, v: Expr) -> ufl.Form:
-        """In the solids."""
-        return sum(
-            gauss(displacement=ratio * grad(phi), charge=self._charges[k], coupling=coupling, v=v)
-            * self.grid.weight
-            * dx
-            for k, ratio, dx in self._solids()
-        )
 
     def field_energy(self, phi: Expr, weight: Expr) -> ufl.Form:
         """Of ε |∇φ|² in the solids, times `weight`."""
         density = inner(grad(phi), grad(phi)) * weight * self.grid.weight
-        return sum(ratio * density * dx for _, ratio, dx in self._solids())
+        return sum(ratio * density * dx for _, ratio, dx in self.solids())
 
     def total_charges(self, at: Mapping[str, float]) -> list[float]:
         """Of each region that has one."""
@@ -78,5 +68,5 @@ class Regions:
         return [
             at[key] * fd.assemble(one * grid.weight * grid.dx(self.quadrature, name))
             for name in self.cell.zones
-            if (key := f"{name}.fixed_charge") in at
+            if (key := handles.fixed_charge(name)) in at
         ]

@@ -15,36 +15,36 @@ from ufl import dot, grad, inner, outer
 
 from ..description.electrolyte.law.mixing import permittivity
 from ..description.electrolyte.law.term import weighted
-from .base import Formulation
-from .dynamic import Dynamic
+from ..description.schema import handles
+from .block import Block
 from .weak_form import Expr
 
 
-def pressure(at: Formulation) -> Expr:
+def pressure(at: Block) -> Expr:
     """Above the bulk's, which is the lowest of the reservoirs'."""
-    given = [at.parameters[f"{name}.pressure"] for name in at.cell.reservoirs]
+    given = [at.parameters[handles.pressure(name)] for name in at.cell.reservoirs]
     return at.material.pressure - at.psi * reduce(ufl.min_value, given or [0])
 
 
-def _stress(at: Formulation) -> tuple[Expr, Expr, Expr]:
+def _stress(at: Block) -> tuple[Expr, Expr, Expr]:
     """T, its component along a direction that curves, and ∇·T."""
     field, dimension = -grad(at.phi), at.grid.dimension
     D = permittivity(at.local, at.material.carriers) * field
     hoop = -pressure(at) - permittivity(at.local, ()) * at.strength / 2
-    if isinstance(at, Dynamic):
+    if at.has_transport:
         # The other terms of a uniform field have no divergence, and no force on a closed body.
         field += at.applied_field
     T = at.psi / at.coupling * outer(field, D) + hoop * ufl.Identity(dimension)
     divergence = at.psi * at.regions.fixed_charge * field
-    if isinstance(at, Dynamic) and at.has_flow:
+    if at.has_flow:
         eta, x = at.psi * fd.Constant(at.scales.viscosity), fd.SpatialCoordinate(at.grid.mesh)
         T, hoop = T + 2 * eta * ufl.sym(grad(at.velocity)), hoop + 2 * eta * at.velocity[0] / x[0]
-    elif isinstance(at, Dynamic):
-        divergence -= weighted(at.material.capacities, at.forces)
+    elif at.has_transport:
+        divergence -= weighted(at.material.capacities, at.driving_forces)
     return T, hoop, divergence
 
 
-def force(at: Formulation, name: str, theta: Expr, tests: Expr) -> ufl.Form:
+def force(at: Block, name: str, theta: Expr, tests: Expr) -> ufl.Form:
     """`tests` has a test function for each component. In a radial cell it is the outward force."""
     grid, degree, wet = at.grid, at.surfaces.degree, at.surfaces.is_wet
     (T, hoop, divergence), normal = _stress(at), fd.FacetNormal(grid.mesh)

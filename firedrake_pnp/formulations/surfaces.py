@@ -10,13 +10,14 @@ import ufl
 from scipy.spatial import KDTree
 from ufl.classes import Zero
 
-from ..description.boundaries.boundary import Effect, Values, total_charge
+from ..description.boundaries.boundary import Effect, total_charge
 from ..description.cell import Cell
+from ..description.schema.parameters import Values
 from ..errors import InputError
 from ..internals import Space, own_nodes
 from ..meshing.grid import WET, Grid
-from .applied_field import AppliedField
-from .weak_form import Dirichlet, Expr, NodalSum
+from .uniform_field import UniformField
+from .weak_form import Dirichlet, Expr, Functional, NodalSum
 
 
 def _is_zero(part: Expr) -> bool:
@@ -27,7 +28,7 @@ class Surfaces:
     """`integrals[name] @ φ` is the integral of φ over a boundary, summed over the ranks."""
 
     def __init__(
-        self, cell: Cell, grid: Grid, space: Space, degree: int, field: AppliedField | None = None
+        self, cell: Cell, grid: Grid, space: Space, degree: int, field: UniformField | None = None
     ) -> None:
         self.cell, self.grid, self.space, self._field = cell, grid, space, field
         self._comm = grid.comm
@@ -107,7 +108,7 @@ class Surfaces:
         )
         return float(min(KDTree(own).query(points)[0].min() for points in rest))
 
-    def functional(self, name: str) -> Dirichlet | NodalSum:
+    def functional(self, name: str) -> Functional:
         """Of a conductor's total charge."""
         if name in self.fixed:
             return self.fixed[name]
@@ -120,10 +121,10 @@ class Surfaces:
         applied = self._field.at_nodes(self._support[name], at) if self._field else 0
         return total_charge(self.cell.effects[name], at, phi + applied)
 
-    def tilts(self) -> list[Dirichlet]:
-        """Return what an applied field adds to the Dirichlet values of the electrodes."""
-        held = [each for name, each in self.fixed.items() if name in self.cell.electrodes]
-        return [tilt for each in held for tilt in self._field.tilts(each)] if self._field else []
+    def reservoir_nodes(self) -> np.ndarray:
+        """Return this rank's own nodes that lie on any reservoir."""
+        nodes = [self.grid.nodes(self.space, name) for name in self.cell.reservoirs]
+        return np.unique(np.concatenate([np.zeros(0, dtype=int), *nodes]))
 
     @cached_property
     def fixed(self) -> dict[str, Dirichlet]:

@@ -10,7 +10,7 @@ from ufl import div, grad, inner, outer
 from ..description.electrolyte.law.term import weighted
 from .weak_form import Expr
 
-Species = Sequence[Expr]
+PerSpecies = Sequence[Expr]
 
 
 def gauss(*, displacement: Expr, charge: Expr, coupling: Expr, v: Expr) -> Expr:
@@ -18,37 +18,26 @@ def gauss(*, displacement: Expr, charge: Expr, coupling: Expr, v: Expr) -> Expr:
     return inner(displacement, grad(v)) - coupling * charge * v
 
 
-def divergence(*, fluxes: Species, q: Expr) -> Expr:
+def divergence(*, fluxes: PerSpecies, q: Expr) -> Expr:
     """∇·J_α, with no flux through the boundary."""
     return -sum(inner(flux, grad(q[index])) for index, flux in enumerate(fluxes))
 
 
-def driving_forces(*, mu: Species, charges: Species, psi: Expr, field: Expr) -> list[Expr]:
+def driving_forces(*, mu: PerSpecies, charges: PerSpecies, psi: Expr, field: Expr) -> list[Expr]:
     """f_α = ∇μ_α - z_α Ψ E, under a uniform applied field E."""
     return [grad(mu_i) - z * psi * field for mu_i, z in zip(mu, charges, strict=True)]
 
 
-def equilibrium_fluxes(*, mu: Species, masses: Species, weights: Species) -> list[Expr]:
+def equilibrium_fluxes(*, mu: PerSpecies, masses: PerSpecies, weights: PerSpecies) -> list[Expr]:
     """J_α = -∇μ_α / M_α + ∇μ_N for the ions, and last the force -Σ y_α ∇μ_α."""
     slopes = [grad(mu_i) for mu_i in mu]
     ions = [-slope / M + slopes[-1] for slope, M in zip(slopes[:-1], masses, strict=False)]
     return [*ions, -weighted(weights, slopes)]
 
 
-def linear_force(*, w: Expr, force: Expr) -> Expr:
+def slotboom_force(*, w: Expr, force: Expr) -> Expr:
     """w f_α = ∇w + w f, where μ_α is ln w more than a potential whose force is f."""
     return grad(w) + w * force
-
-
-def diffusive_fluxes(
-    *, n: Species, factors: Species, forces: Species, D: Species, masses: Species
-) -> list[Expr]:
-    """j_α = -D_α n_α (f_α - M_α f_N) for the ions, and Σ M_α j_α = 0 for the solvent.
-
-    The `factors` are left out of the n_α, and are part of the forces.
-    """
-    ions = [-D[i] * n[i] * (forces[i] - M * factors[i] * forces[-1]) for i, M in enumerate(masses)]
-    return [*ions, -weighted(masses, ions)]
 
 
 def viscous_stress(*, velocity: Expr, viscosity: Expr, radius: Expr, turns: int, u: Expr) -> Expr:
@@ -62,7 +51,7 @@ def viscous_stress(*, velocity: Expr, viscosity: Expr, radius: Expr, turns: int,
     return viscosity * (shear + spreads[0] * spreads[1])
 
 
-def body_force(*, n: Species, forces: Species, u: Expr) -> Expr:
+def body_force(*, n: PerSpecies, forces: PerSpecies, u: Expr) -> Expr:
     """Σ n_α f_α, which is the pressure's gradient and the electric force together."""
     return inner(weighted(n, forces), u)
 
@@ -72,6 +61,8 @@ def momentum_flux(*, density: Expr, velocity: Expr) -> Expr:
     return density * outer(velocity, velocity)
 
 
-def mixture_energy(*, n: Species, mu: Species, charges: Species, psi_phi: Expr, p: Expr) -> Expr:
+def mixture_energy(
+    *, n: PerSpecies, mu: PerSpecies, charges: PerSpecies, psi_phi: Expr, p: Expr
+) -> Expr:
     """Σ n_α (μ_α - z_α Ψ φ) - p."""
     return weighted(n, [mu_i - z * psi_phi for mu_i, z in zip(mu, charges, strict=True)]) - p

@@ -1,7 +1,7 @@
 """What a formulation hands to the solvers."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_type
 
-from ..description.boundaries.boundary import Values
+from ..description.schema.parameters import Values
 
 Expr: TypeAlias = ufl.core.expr.Expr
 Equation = Callable[[Expr], ufl.Form]
@@ -47,6 +47,10 @@ class NodalSum:
     field: str
     entries: np.ndarray
     parts: Callable[[np.ndarray, Values], np.ndarray]
+
+
+# A number that is read off a state: a reaction at Dirichlet values, or a sum over nodes.
+Functional = Dirichlet | NodalSum
 
 
 @dataclass(frozen=True)
@@ -151,9 +155,9 @@ class WeakForm:
     dx: ufl.Measure
     parameters: Mapping[str, fd.Constant]
     fixed: Sequence[Dirichlet]
-    nonlinear: Set[str] = frozenset()
+    nonlinear: Sequence[str] = ()
     lifted: Sequence[str] = ()
-    functionals: Mapping[str, Dirichlet | NodalSum] = field(default_factory=dict)
+    functionals: Mapping[str, Functional] = field(default_factory=dict)
     explicit: Sequence[str] = ()
     controls: Sequence[FluxControl] = ()
     surface_conditions: Callable[[Sequence[Expr]], ufl.Form] = lambda tests: 0
@@ -166,7 +170,7 @@ class WeakForm:
     transport: Transport | None = None
     storage: Mapping[str, Equation] = field(default_factory=dict)
     charge_balance: ChargeBalance | None = None
-    surface_fields: Set[str] = frozenset()
+    surface_fields: Sequence[str] = ()
     regular_above: float = math.inf
     unaided_above: float = math.inf
 

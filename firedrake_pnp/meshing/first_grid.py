@@ -8,6 +8,7 @@ from typing import Any
 from ..description.cell import Cell
 from ..description.geometry.shapes import Annulus, Channel, Cuboid, Hemispherical, Shape
 from ..description.numerics import Numerics
+from ..description.regimes import is_driven
 from ..description.schema import checks
 from ..description.schema.parameters import Setting
 from ..errors import InputError
@@ -82,7 +83,7 @@ def _hemispherical_grid(
     found, forecast = parted_at_conductors(sketch.mesh(), cell), None
     if not numerics.cells:
         forecast = LayerForecast(cell, outline_of(found, cell), settings)
-        has_layer = any(cell.is_driven(name, settings) for name in cell.surfaces)
+        has_layer = any(is_driven(cell, name, settings) for name in cell.surfaces)
         layer = forecast.debye if has_layer or cell.electrodes else math.inf
         radii = rim_radii(shape, numerics.tolerance_in(2), layer)
         found = graded_round(sketch.mesh(), sketch.rim_vertices(), radii)

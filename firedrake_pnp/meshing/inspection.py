@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..description.cell import Cell, require_boundary
+from ..description.geometry.placement import DRY_RESERVOIR, NO_ELECTROLYTE
 from ..description.geometry.shapes import FiredrakeMesh, MeshFile
-from ..description.placement import DRY_RESERVOIR, NO_ELECTROLYTE
 from ..errors import InputError, suggestion
 from .arrays import joining
 from .arrays.grouped import GroupedMesh

@@ -1,59 +1,121 @@
-"""The curves of a sweep."""
+"""The curves of each analysis. A new one registers a function with `analysis_figures`."""
 
 from collections.abc import Iterator
+from functools import singledispatch
 
 import numpy as np
 
-from ..analyses.driver import Driver
-from ..analyses.steady_state import SteadyStateDriver
-from ..description.analyses.analysis import Columns
+from ..analyses.transients.voltammetry import peaks
+from ..description.analyses.analysis import Analysis
+from ..description.analyses.impedance import COLUMNS, Impedance
 from ..description.analyses.sweep import Sweep
+from ..description.analyses.transient import Evolution
+from ..description.analyses.voltammetry import Voltammetry
 from ..description.case import Case
-from .figures import RESPONSES, UNITS, curves, scaled
+from ..description.cell import Cell
+from ..description.schema import outputs
+from ..description.schema.outputs import Columns
+from .figures import RESPONSES, UNITS, curves, panels, scaled, unit_for
 from .style import Figure
 
-
-def _abscissa(case: Case, table: Columns, column: str) -> tuple[np.ndarray, str]:
-    assert isinstance(case.analysis, Sweep)
-    (x, title), swept = scaled(column, table[column]), case.cell.parameters[case.analysis.parameter]
-    if swept.is_logarithmic:
-        return np.log10(x), f"log₁₀ {title}"
-    return (1 / x, f"1 / {title.replace('(', '(1/')}") if swept.key.infinite else (x, title)
+# Each figure with its file's name, which the analysis lists among its `files`.
+NamedFigures = Iterator[tuple[str, Figure]]
 
 
-class SweepSolver(Driver):
-    @staticmethod
-    def figures(case: Case, table: Columns) -> Iterator[tuple[str, Figure]]:
-        assert isinstance(case.analysis, Sweep)
-        parameter = case.cell.parameters[case.analysis.parameter]
-        is_charge = parameter.column.endswith(RESPONSES)
-        suffixes = ("_potential_V", "_N_m2") if is_charge else RESPONSES
-        yield "curves.png", curves(*_abscissa(case, table, parameter.column), table, suffixes)
+@singledispatch
+def analysis_figures(analysis: Analysis, case: Case, table: Columns) -> NamedFigures:
+    """Yield the figures of an analysis's table. A single state has none."""
+    return iter(())
 
 
-class SteadySweepSolver(SteadyStateDriver):
-    @staticmethod
-    def figures(case: Case, table: Columns) -> Iterator[tuple[str, Figure]]:
-        """A current-voltage curve if a terminal's potential or current is swept."""
-        assert isinstance(case.analysis, Sweep)
-        cell, driven = case.cell, case.analysis.driven(case.cell)
-        column = cell.parameters[case.analysis.parameter].column
-        if driven and cell.currents.get(driven, cell.drives[driven]).column == column:
-            column = f"{driven}_potential_V"
-        name = driven if driven in cell.terminals else cell.terminals[0]
-        # A total says more than a mean over the whole of a distant reservoir.
-        current = next(k for u in ("A", "A_m", "A_m2") if (k := f"{name}_current_{u}") in table)
-        floating = [f"{k}_potential_V" for k in cell.currents]
-        per_area = "" if current.endswith("_A") else "_m2"
-        shown = [
-            current,
-            f"conductance_S{per_area}",
-            f"{name}_flow_m3_s",
-            f"{name}_flow_m2_s",
-            *floating,
-        ]
-        shown += [f"{name}_{ion.name}_flux_mol{per_area}_s" for ion in cell.electrolyte.ions]
-        shown += [key for key in table if key.endswith("_N_m2")]
-        columns = {k: table[k] for k in shown if k in table and k != column and table[k].any()}
+@analysis_figures.register
+def _sweep(analysis: Sweep, case: Case, table: Columns) -> NamedFigures:
+    swept = case.cell.parameters[analysis.parameter]
+    column, suffixes, shown = swept.column, list(RESPONSES), table
+    if analysis.has_transport(case.cell):
+        column, shown = _current_voltage(analysis, case.cell, table)
         suffixes = [suffix for suffix in UNITS if suffix not in ("_s", "_m")]
-        yield "curves.png", curves(*_abscissa(case, table, column), columns, suffixes)
+    elif column.endswith(RESPONSES):
+        suffixes = ["_potential_V", "_N_m2"]
+    x, title = scaled(column, table[column])
+    if swept.is_logarithmic:
+        x, title = np.log10(x), f"log₁₀ {title}"
+    elif swept.key.infinite:
+        x, title = 1 / x, f"1 / {title.replace('(', '(1/')}"
+    yield "curves.png", curves(x, title, shown, suffixes)
+
+
+def _current_voltage(analysis: Sweep, cell: Cell, table: Columns) -> tuple[str, Columns]:
+    """Return the abscissa and the curves of a sweep of steady states.
+
+    If a terminal's potential or current is swept, its potential is the abscissa.
+    """
+    driven, column = analysis.driven(cell), cell.parameters[analysis.parameter].column
+    if driven and cell.currents.get(driven, cell.drives[driven]).column == column:
+        column = outputs.potential(driven)
+    shown = [key for key in table if key.endswith("_N_m2")]
+    for name in [driven] if driven in cell.terminals else cell.terminals[:1]:
+        # A total says more than a mean over the whole of a distant reservoir.
+        power = 2 if outputs.current(name, 2) in table else 0
+        shown += [
+            outputs.most_total_current(name, table),
+            "conductance_S" if power else "conductance_S_m2",
+        ]
+        shown += [
+            outputs.flow(name, 1),
+            outputs.flow(name, 2),
+            *map(outputs.potential, cell.currents),
+        ]
+        shown += [outputs.flux(name, ion.name, power) for ion in cell.electrolyte.ions]
+    return column, {k: table[k] for k in shown if k in table and k != column and table[k].any()}
+
+
+@analysis_figures.register
+def _transient(analysis: Evolution, case: Case, table: Columns) -> NamedFigures:
+    times = table["time_s"]
+    figure = curves(*scaled("time_s", times), table, RESPONSES)
+    for axes in figure.axes if 0 < 100 * times.min() < times.max() else ():
+        axes.set_xscale("log")
+    yield "curves.png", figure
+
+
+@analysis_figures.register
+def _voltammogram(analysis: Voltammetry, case: Case, table: Columns) -> NamedFigures:
+    """As IUPAC has it: the potential rises to the right, and oxidation is upwards."""
+    yield from _transient(analysis, case, table)
+    name, (figure, (axes,)) = analysis.electrode, panels(1)
+    column = outputs.most_total_current(name, table)
+    (V, across), (total, up) = (scaled(k, table[k]) for k in (outputs.potential(name), column))
+    axes.axhline(0, color="0.8", linewidth=0.8)
+    axes.plot(V, total, color="C0")
+    for at in [len(V) // 8, 5 * len(V) // 8] if len(V) > 8 else ():
+        ends = [(V[k], total[k]) for k in (at + 1, at)]
+        axes.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "C0"})
+    for peak in peaks(case, table):
+        row = int(np.argmin(abs(table["time_s"] - peak["time_s"])))
+        axes.plot(V[row], total[row], "o", color="C1", markersize=4)
+        axes.annotate(f"      {peak['potential_V']:.3f} V", (V[row], total[row]), fontsize="small")
+    axes.set(xlabel=across, ylabel=up)
+    axes.set_title(f"{analysis.scan_rate:g} V/s")
+    yield "voltammogram.png", figure
+
+
+@analysis_figures.register
+def _spectrum(analysis: Impedance, case: Case, table: Columns) -> NamedFigures:
+    frequency, real, imaginary = (table[k][np.argsort(table[COLUMNS[0]])] for k in COLUMNS)
+    figure, (whole, arc) = panels(2)
+    for axes, size, title in (whole, imaginary, ""), (arc, real, "high frequencies"):
+        unit = unit_for(COLUMNS[1], [real, size])
+        reach = 1.1 * unit.factor * max(abs(real).max(), abs(size).max())
+        axes.plot(unit.factor * real, -unit.factor * imaginary, ".-")
+        axes.set(xlabel=f"Re Z ({unit.name})", ylabel=f"−Im Z ({unit.name})", title=title)
+        # Equal scales, so that an arc is round.
+        left, low = (min(unit.factor * x.min(), -0.03 * reach) for x in (real, -imaginary))
+        axes.set(xlim=(left, reach), ylim=(low, reach), aspect="equal")
+    yield "nyquist.png", figure
+    figure, (magnitude, phase) = panels(2)
+    magnitude.loglog(frequency, 1e4 * np.hypot(real, imaginary), ".-")
+    magnitude.set(xlabel="frequency (Hz)", ylabel="|Z| (Ω cm²)")
+    phase.semilogx(frequency, np.angle(real + 1j * imaginary, deg=True), ".-")
+    phase.set(xlabel="frequency (Hz)", ylabel="phase (°)")
+    yield "bode.png", figure

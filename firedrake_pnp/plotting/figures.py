@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..description.analyses.analysis import Columns
+from ..description.schema.outputs import Columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

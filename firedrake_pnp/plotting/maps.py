@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..description.analyses.analysis import Columns
+from ..description.schema.outputs import Columns
 from .figures import Unit, blank, length_unit, name_of, unit_for
 from .sections import Plane, Section
 from .style import Figure

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analyses.catalogue import driver_of
 from ..analyses.solution import Solution
-from ..description.analyses.analysis import Columns
 from ..description.case import Case
+from ..description.geometry.placement import Segment
 from ..description.geometry.shapes import Shape
+from ..description.schema import outputs
+from ..description.schema.outputs import Columns
+from .curves import analysis_figures
 from .figures import as_text, draw_lines, grouped, length_unit, panels, scaled
 from .maps import WIDEST, add_bar, colouring, draw_section, is_wide, map_panels, most_varied
 from .sections import Layer, Plane, Section, Wall, smooth_profile
@@ -33,7 +35,7 @@ class Plots:
         cell, formulation = case.cell, solution._formulation
         grid, self.moves = formulation.grid, case.request.has_transport(cell)
         # The most strongly charged comes first.
-        charges = {k: abs(table.get(f"{k}_charge_C_m2", np.zeros(1))[-1]) for k in cell.surfaces}
+        charges = {k: abs(table.get(outputs.charge(k), np.zeros(1))[-1]) for k in cell.surfaces}
         names = sorted(charges, key=lambda name: -float(f"{charges[name]:.3g}"))
         walls = [Wall.of(grid, name) for name in [*names, *cell.reservoirs]]
         walls = [wall for wall in walls if len(wall.areas)]
@@ -66,7 +68,11 @@ class Plots:
             is_shown = is_wet & (distances > 1e-14 * abs(x).max()) & (distances <= reach)
             own = {name: values[is_shown] for name, values in profile.items()}
             yield distances[is_shown], _away(wall.name), "log", own
-        stretches = cell.stretches if isinstance(cell.geometry, Shape) else []
+        stretches = (
+            Segment(cell.geometry, cell.regions).stretches
+            if isinstance(cell.geometry, Shape)
+            else []
+        )
         for gel in [each for each in stretches if each.region in cell.gels][:1]:
             face = gel.start if gel is not stretches[0] else gel.stop
             yield x - face, f"x from the face of {as_text(str(gel.region))}", "symlog", profile
@@ -74,7 +80,9 @@ class Plots:
     def figures(self) -> Figures:
         """Each has the name of its file as its label."""
         with styled():
-            named = dict(driver_of(self.case).figures(self.case, self.table) if self.table else ())
+            named = dict(
+                analysis_figures(self.case.request, self.case, self.table) if self.table else ()
+            )
             if self.section:
                 named["fields.png"] = self._maps(self.section)
             named["line_cut.png" if self.section else "fields.png"] = self._profiles()

@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 
 from ..analyses.solution import Solution
-from ..description.analyses.analysis import Columns
+from ..description.schema.outputs import Columns
 from ..meshing.grid import WET, Grid
 from ..meshing.points import CellPoints
 from ..meshing.subdivision import Pieces, beside, lattice

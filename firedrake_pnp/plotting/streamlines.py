@@ -7,9 +7,11 @@ import numpy as np
 from ufl import inner
 
 from ..analyses.solution import Solution
-from ..description.analyses.analysis import Columns
 from ..description.electrolyte.law.term import weighted
+from ..description.schema.outputs import Columns
 from ..formulations.dynamic import Dynamic
+from ..formulations.physics.balances import NernstPlanck
+from ..formulations.physics.flow import viscous_stress
 from ..meshing.points import Points
 from .maps import draw_section, map_panels, most_varied
 from .sections import Plane, Section
@@ -48,7 +50,9 @@ class CloseUp:
         is_hidden = points.is_outside | solution._is_dry(points)
 
         current = fd.Function(fd.VectorFunctionSpace(mesh, "DG", formulation.degree))
-        current.interpolate(weighted(formulation.local.charges, formulation.fluxes))
+        current.interpolate(
+            weighted(formulation.local.charges, formulation.piece(NernstPlanck).fluxes())
+        )
         fields = {"current_density_A_m2": (current, scales.current_density)}
         if formulation.has_flow:
             fields["velocity_m_s"] = formulation.fields["velocity"], scales.velocity
@@ -83,10 +87,10 @@ def _pixels(window: np.ndarray) -> np.ndarray:
 
 def _window(formulation: Dynamic) -> np.ndarray:
     """The corners of a box round nearly all of the dissipation."""
-    grid, forces = formulation.grid, formulation.forces
-    power = -sum(map(inner, formulation.diffusion(forces), forces))
+    grid, forces = formulation.grid, formulation.driving_forces
+    power = -sum(map(inner, formulation.piece(NernstPlanck).diffusive_fluxes(forces), forces))
     if formulation.has_flow:
-        power += formulation.viscous_stress(formulation.velocity, formulation.velocity)
+        power += viscous_stress(formulation, formulation.velocity, formulation.velocity)
     cellwise = fd.TestFunction(fd.FunctionSpace(grid.mesh, "DG", 0))
     form = power * cellwise * formulation.w * formulation.dx
     centres = fd.Function(fd.VectorFunctionSpace(grid.mesh, "DG", 0))

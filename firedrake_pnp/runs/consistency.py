@@ -11,10 +11,12 @@ from ..description.electrolyte.chemistry import invariants
 from ..description.electrolyte.electrolyte import FARADAY
 from ..description.electrolyte.law.arrays import composition
 from ..description.electrolyte.mixture import Mixture
+from ..description.schema import handles
 from ..description.schema.parameters import Setting
 from ..errors import CaseWarning, InputError
-from ..formulations.base import Formulation
-from ..formulations.dynamic import Dynamic
+from ..formulations.block import reservoir_law
+from ..formulations.formulation import Formulation
+from ..formulations.physics.surface_fluxes import SurfaceFluxes
 from ..formulations.primitive import Primitive
 from ..formulations.weak_form import value_of
 from ..parallel import largest
@@ -27,7 +29,7 @@ MOST_SOLUTE = 0.7
 
 def warn_if_compressed(formulation: Formulation) -> bool:
     """Whether it did. The pressure is highest where the potential is most extreme."""
-    if formulation.mixture.classical or isinstance(formulation, Primitive):
+    if not formulation.mixture.model.is_elastic or isinstance(formulation, Primitive):
         return False
     if not (beta := value_of(formulation.parameters["compliance"]) / value_of(formulation.psi)):
         return False
@@ -53,11 +55,11 @@ def warn_if_compressed(formulation: Formulation) -> bool:
 
 def warn_if_saturated(formulation: Formulation) -> bool:
     """Warn if a surface has made so much solute that little solvent is left. Say whether it did."""
-    if not isinstance(formulation, Dynamic):
+    if not (formulation.has_transport and formulation.cell.surface_fluxes):
         return False
     mixture, mu = formulation.mixture, formulation.fields["mu"].dat.data_ro
     most = max(MOST_SOLUTE, 1.2 * mixture.volumes[:-1] @ mixture.bulk_densities[:-1])
-    for name, nodes in formulation.surface_fluxes.nodes.items():
+    for name, nodes in formulation.piece(SurfaceFluxes).nodes.items():
         own = _solute_volume(mixture, mixture.uncarried(mu[nodes]), most) if len(nodes) else 0.0
         if (share := largest(formulation.grid.comm, own)) > most:
             warnings.warn(
@@ -132,7 +134,8 @@ def check_contacts(
     formulation: Formulation, settings: Sequence[Setting], driven: str | None, is_fixed: bool
 ) -> None:
     """Conductors that touch at different potentials have infinite charge."""
-    cell, laws = formulation.cell, formulation.reservoirs.potentials
+    cell = formulation.cell
+    laws = {name: reservoir_law(formulation, name) for name in cell.reservoirs}
     for pair in formulation.surfaces.touching:
         values = list(map(formulation.scales.parameters, settings))
         held = [formulation.surfaces.fixed[name].parameter or "" for name in pair]
@@ -160,7 +163,7 @@ def check_pressures(formulation: Formulation, settings: Sequence[Setting]) -> No
     if formulation.grid.dimension > 1:
         return
     for setting in settings:
-        first, *others = [setting[f"{name}.pressure"] for name in cell.reservoirs] or [0.0]
+        first, *others = [setting[handles.pressure(name)] for name in cell.reservoirs] or [0.0]
         if any(pressure != first for pressure in others):
             raise InputError(
                 f"boundary.{max(cell.reservoirs, key=lambda k: abs(setting[f'{k}.pressure']))}"

@@ -2,10 +2,12 @@
 
 import firedrake as fd
 
-from ..analyses.branch import FORMULATIONS, assign
+from ..analyses.branch import assign
+from ..analyses.driver import FORMULATIONS
 from ..description.cell import Cell
 from ..description.geometry.shapes import FiredrakeMesh
 from ..description.numerics import Numerics
+from ..description.regimes import is_plain
 from ..errors import ConvergenceError, InputError
 from ..formulations.forcing import Forcing, forced_form
 from ..meshing.users_mesh import as_given
@@ -23,7 +25,7 @@ def solve_forced(
     """
     if not isinstance(cell.geometry, FiredrakeMesh):
         raise InputError("geometry", "must be the FiredrakeMesh that the forcing is written on")
-    if not cell.is_plain:
+    if not is_plain(cell):
         raise InputError("cell", "a forced solve takes no regions, and only reservoirs at 0 V")
     grid = as_given(cell)
     chosen = numerics or Numerics()

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -73,9 +73,3 @@ class Result:
 
         rows = DataFrame(self.table).to_html(max_rows=6, float_format="{:.5g}".format)
         return f"<p>Result of {html.escape(self._headline())}</p>{rows}"
-
-
-def stacked(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
-    """Rows from an earlier release's checkpoint can lack a column, and have NaN there."""
-    names = dict.fromkeys(name for row in [*rows[-1:], *rows] for name in row)
-    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}

@@ -1,7 +1,7 @@
 """A case in progress: its finished points, and what a checkpoint keeps of it."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -15,7 +15,7 @@ from .. import __version__
 from ..analyses.branch import assign, equilibrium_multipliers
 from ..analyses.catalogue import driver_of
 from ..analyses.depletion import exhaustion
-from ..analyses.driver import Context
+from ..analyses.driver import Context, Row
 from ..analyses.solution import Solution
 from ..description.case import Case
 from ..description.electrolyte.electrolyte import MOLAR
@@ -23,9 +23,10 @@ from ..description.electrolyte.substances.filling import sources
 from ..description.geometry.shapes import FiredrakeMesh, MeshFile, Shape
 from ..description.plausibility import warn_of_doubts
 from ..description.scales import Scales
+from ..description.schema.outputs import stacked
 from ..errors import ConvergenceError, InputError
 from ..files.checkpoints import Snapshot
-from ..formulations.base import Formulation
+from ..formulations.formulation import Formulation
 from ..internals import own_cells
 from ..meshing.first_grid import FirstGrid, build_grid
 from ..meshing.grid import Grid
@@ -33,7 +34,7 @@ from ..meshing.overview import overview
 from ..meshing.readers.files import require_mesh_file
 from ..parallel import Comm, on_root
 from ..solvers.garbage import free_old_meshes, free_petsc_objects
-from ..solvers.nonlinear.continuation import Stalled, StepFailed
+from ..solvers.nonlinear.continuation import Callback, Stalled, StepFailed
 from ..solvers.nonlinear.newton import Effort
 from .consistency import (
     check_balance,
@@ -43,7 +44,7 @@ from .consistency import (
     warn_if_compressed,
     warn_if_saturated,
 )
-from .results import Result, stacked
+from .results import Result
 
 
 def first_grid(case: Case, comm: Comm) -> FirstGrid:
@@ -103,7 +104,7 @@ class Simulation:
             stored,
             lambda: [finished[index]["row"] for index in sorted(finished)],
         )
-        self.solver = driver_of(case)(context, formulation, saved.record["memory"] if saved else {})
+        self.driver = driver_of(case)(context, formulation, saved.record["memory"] if saved else {})
 
     def _can_go_on(self, saved: Snapshot, first: FirstGrid) -> bool:
         """On the checkpoint's grid. Added points may need layers that a user's mesh did not get."""
@@ -140,51 +141,55 @@ class Simulation:
 
     @property
     def solution(self) -> Solution:
-        current = self.solver.current
+        current = self.driver.current
         if current.formulation is not self._solution._formulation:
             self._solution = Solution(current.formulation)
         return self._solution
 
-    def milestone(self) -> tuple[object, ...]:
+    def progress_mark(self) -> tuple[object, ...]:
         """It changes when the run has got on in a way that a checkpoint keeps."""
-        current = self.solver.current
+        current = self.driver.current
         return (
             len(self.finished),
             current.system.layout.total,
             current.path.position,
-            self.solver.time,
+            self.driver.time,
         )
 
-    def solve_point(self, index: int, after_step: Callable[[], None]) -> None:
-        point = self.case.request.points[index]
+    def solve_points(self, after_step: Callback) -> Iterator[int]:
+        """Solve the remaining points until the driver ends, and yield the index of each."""
         try:
-            row = self.solver.reach(point, after_step)
+            for index, row in self.driver.rows(self.remaining, after_step):
+                self._keep(index, row)
+                yield index
         except (ConvergenceError, Stalled, StepFailed) as error:
+            request, at = self.case.request, self.driver.current.formulation
             kind = type(error) if isinstance(error, ConvergenceError) else ConvergenceError
-            is_timed = self.case.request.follows_time
-            cause = (is_timed and exhaustion(self.solver.current.formulation)) or error
+            cause = (request.follows_time and exhaustion(at)) or error
             raise kind(
-                f"no convergence at {self.case.request.label(point)}: {cause}. "
+                f"no convergence at {request.label(request.points[self.remaining[0]])}: {cause}. "
                 f"Last reached: {self._reached()}; {len(self.finished)} finished point(s) are kept."
             ) from None
+
+    def _keep(self, index: int, row: Row) -> None:
         probes = self.solution.sample(self.case.probes) if self.case.probes else {}
         self.finished[index] = {"row": row, "probes": {k: v.tolist() for k, v in probes.items()}}
         self.points_solved += 1
         # Of the many rows that can lie within one time step, the first is enough.
         if self._checked_at != self.effort.newton_iterations:
-            formulation = self.solver.current.formulation
+            formulation = self.driver.current.formulation
             self._checks = [warns for warns in self._checks if not warns(formulation)]
             self._checked_at = self.effort.newton_iterations
         free_petsc_objects(self.comm)
 
     def _reached(self) -> str:
-        current, request = self.solver.current, self.case.request
+        current, request = self.driver.current, self.case.request
         values, scales = current.system.values, current.formulation.scales
         parts = [
             f"{p.name} = {p.in_si(values[p.variable], scales):.6g} {p.unit(scales)}"
             for p in request.shown(self.case.cell)
         ]
-        return ", ".join(parts + [f"t = {self.solver.time:.6g} s"] * request.follows_time)
+        return ", ".join(parts + [f"t = {self.driver.time:.6g} s"] * request.follows_time)
 
     def summary(self, status: str) -> dict[str, Any]:
         return {
@@ -206,8 +211,8 @@ class Simulation:
         return _result(self.case, self.finished, self.summary(status), self.solution)
 
     def snapshot(self, status: str) -> Snapshot:
-        current = self.solver.current
-        summary, (fields, memory) = self.summary(status), self.solver.saved()
+        current = self.driver.current
+        summary, (fields, memory) = self.summary(status), self.driver.saved()
         record = {
             "job": summary.pop("case"),
             "fingerprint": self._fingerprint,
@@ -216,7 +221,7 @@ class Simulation:
             "position": current.system.values,
             "multipliers": list(map(float, current.formulation.whole().multipliers)),
             "memory": memory,
-            "time": self.solver.time,
+            "time": self.driver.time,
             "summary": summary,
         }
         return Snapshot(current.formulation.grid, fields, record)
@@ -276,11 +281,10 @@ def _digest(path: Path) -> float:
         return float(int(hashlib.file_digest(file, "sha256").hexdigest()[:8], 16))
 
 
-def solved(case: Case, comm: Comm, after_step: Callable[[], None] = lambda: None) -> Result:
+def solved(case: Case, comm: Comm, after_step: Callback = lambda: None) -> Result:
     """Solve all points of a case, and write nothing."""
     simulation = Simulation(case, comm)
-    for index in simulation.remaining:
-        simulation.solve_point(index, after_step)
+    for _ in simulation.solve_points(after_step):
         after_step()
-    simulation.solver.finish()
+    simulation.driver.finish()
     return simulation.result("done")

@@ -53,11 +53,11 @@ def test_a_step_of_one_volt(modulus):
     ions = [replace(cation, mass_ratio=1.3), replace(anion, mass_ratio=2, diffusivity=2e-9)]
     cell = plates(replace(salt(modulus), ions=ions), 1.0)
     run = Simulation(Case(cell, pnp.Transient([1e-12, 1.0]), pnp.Numerics(), []), fd.COMM_WORLD)
-    run.solve_point(0, lambda: None)
-    formulation, current, energies = run.solver.current.formulation, run.solver.current, []
+    next(run.solve_points(lambda: None))
+    formulation, current, energies = run.driver.current.formulation, run.driver.current, []
     amounts = formulation.volume * formulation.mixture.bulk_densities[:2]
     test = fd.TestFunction(fd.VectorFunctionSpace(formulation.grid.mesh, "CG", 1, dim=3))
-    storage = Assembly(formulation.storage()["mu"](test))
+    storage = Assembly(formulation.weak_form().storage["mu"](test))
 
     def check():
         y = formulation.composition(formulation.nodal_values()).fractions
@@ -67,10 +67,10 @@ def test_a_step_of_one_volt(modulus):
         assert abs(stored[2]) < 1e-10 * formulation.volume
         # So the scheme conserves by itself, and the multipliers have nothing to make up for.
         assert max(abs(float(c)) for c in formulation.multipliers) < 1e-9
-        work = current.values()[0] / KT / formulation.scales.coupling
-        energies.append(run.solver._energy() - work)
+        work = current.response("left") / KT / formulation.scales.coupling
+        energies.append(run.driver.free_energy() - work)
 
-    run.solve_point(1, check)
+    next(run.solve_points(check))
     assert len(energies) > 50 and np.diff(energies).max() < 1e-4 * np.ptp(energies)
     final = run.result("done")["left_charge_C_m2"][-1]
     assert final == pytest.approx(pnp.solve(cell)["left_charge_C_m2"][0], rel=1e-5)

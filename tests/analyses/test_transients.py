@@ -63,9 +63,9 @@ def test_a_cell_of_ten_centimetres_at_first_only_charges():
 def test_an_event_ends_the_steps_where_cottrells_current_crosses_a_limit():
     case = pnp.Case(planar(potential=-0.4), pnp.Transient([0.01, 10.0]), pnp.Numerics(), [])
     simulation = Simulation(case.checked(), world())
-    simulation.solve_point(0, lambda: None)
-    run, limit = simulation.solver._run, reactors.cottrell(0.7)
-    weights = run.readings.faradaic("left") * simulation.solver.scales.current_density
+    next(simulation.solve_points(lambda: None))
+    run, limit = simulation.driver.steps.stepping, reactors.cottrell(0.7)
+    weights = run.readings.faradaic("left") * simulation.driver.scales.current_density
     time = run.integrator.advance(10.0, event=lambda readings: weights @ readings - limit)
     assert time == pytest.approx(0.7, rel=1e-3)
     assert weights @ run.values(time) == pytest.approx(limit, rel=1e-9)
@@ -143,7 +143,7 @@ def test_a_millimetre_of_molar_salt_is_not_too_short_for_its_double_layer(recwar
 def test_steps_that_leave_a_useless_current_are_refused(monkeypatch):
     """No cell is known in which they do, so the limits are lowered to what these steps leave."""
     for name, value in {"LEAST_SHARE": 1.0, "USELESS": 1e-3, "ACCUMULATED": 0.1}.items():
-        monkeypatch.setattr(f"firedrake_pnp.analyses.transients.driver.{name}", value)
+        monkeypatch.setattr(f"firedrake_pnp.analyses.transients.adaptive.{name}", value)
     with pytest.raises(pnp.ResolutionError, match="lower transient.tolerance from 0.01"):
         responses.rc_decay(constants=[10]).solve(tolerance=0.01)
 

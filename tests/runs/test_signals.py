@@ -43,13 +43,13 @@ def test_a_signal_outside_solve_is_one_message_on_two_ranks():
 
 @pytest.mark.parametrize(("volts", "message"), [([0.01, 0.02], "1 of 2"), ([0.01], "last point")])
 def test_a_signal_stops_a_solve_that_writes_no_files(monkeypatch, capsys, volts, message):
-    solve_point, went_on = Simulation.solve_point, False
+    keep, went_on = Simulation._keep, False
 
     def signalled(*arguments):
-        solve_point(*arguments)
+        keep(*arguments)
         signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr(Simulation, "solve_point", signalled)
+    monkeypatch.setattr(Simulation, "_keep", signalled)
     with pytest.raises(SystemExit, match="4"), pnp.exit_on_error():
         pnp.solve(half_cell(), pnp.Sweep("left.potential", volts))
         went_on = True
@@ -83,16 +83,16 @@ def test_ctrl_c_in_the_first_compilation_is_a_stop(tmp_path, monkeypatch, ctrl_c
 def test_ctrl_c_in_a_later_compilation_keeps_the_finished_points(tmp_path, ctrl_c_in_compiler):
     body = """
         import firedrake as fd, petsctools
-        from firedrake_pnp.runs.simulation import Simulation
+        from firedrake_pnp.extending import EquilibriumDriver
 
-        def solve_point(run, index, after_step, plain=Simulation.solve_point):
-            if index == 2:
+        def reach(driver, point, after_step, plain=EquilibriumDriver.reach):
+            if point == 0.3:
                 petsctools.get_petscvariables()["CC"] = sys.argv[2]
                 # A number that no earlier run has compiled a kernel for.
-                fd.assemble(float(sys.argv[3]) * fd.dx(domain=run.solution.mesh))
-            plain(run, index, after_step)
+                fd.assemble(float(sys.argv[3]) * fd.dx(domain=driver.current.formulation.grid.mesh))
+            return plain(driver, point, after_step)
 
-        Simulation.solve_point = solve_point
+        EquilibriumDriver.reach = reach
         with pnp.exit_on_error():
             pnp.solve(half_cell(), pnp.Sweep("left.potential", [0.1, 0.2, 0.3]), output=sys.argv[1])
     """

@@ -24,8 +24,8 @@ PLACES = {
 def test_a_failed_factorisation_is_not_the_last(place):
     cell, analysis, numerics = PLACES[place]
     run = Simulation(Case(cell, analysis, numerics, []), world())
-    run.solve_point(0, lambda: None)
-    current = run.solver.current
+    next(run.solve_points(lambda: None))
+    current = run.driver.current
     system, newton, jacobian = current.system, current.newton, current.system.jacobian
     constrain = jacobian.constrain
 

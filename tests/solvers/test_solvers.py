@@ -9,14 +9,15 @@ from ranks_cases import CASES
 from support import half_cell, plates, script
 
 import firedrake_pnp as pnp
-from firedrake_pnp.formulations.condensed import Condensed
+from firedrake_pnp.formulations.equilibrium import Condensed
 from firedrake_pnp.solvers.assembly import algebraic_system
 from firedrake_pnp.solvers.linear import multigrid, options
 from firedrake_pnp.solvers.nonlinear import newton
 
 CELL, FLOW, NUMERICS, PROBES = CASES["flow"]
 DRIVEN = replace(CELL, boundaries={**CELL.boundaries, "left": pnp.Reservoir(0.05)})
-WHOLE = {"snes_max_it": 12}
+# An option that chooses a linear solver, if only the default one, gets the whole block solved.
+WHOLE = {"ksp_type": "gmres"}
 MOVING = {
     "flow": (CELL, FLOW, "mean_velocity_x_m_s"),
     "current": (DRIVEN, None, "left_current_A_m"),

@@ -3,25 +3,24 @@
 import logging
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...description.numerics import Numerics
 from ...errors import AccuracyWarning, ResolutionError
-from ...formulations.base import Formulation
+from ...formulations.formulation import Formulation
 from ...meshing.grid import Grid
 from ...solvers.garbage import free_old_meshes
-from ...solvers.nonlinear.continuation import Position, Stalled
+from ...solvers.nonlinear.continuation import Callback, Position, Stalled
 from ...solvers.nonlinear.newton import Effort
 from ..branch import Branch, assign
 from ..forces import Forces
-from .enrichment import keep_jacobian
+from .enriched import EnrichedProblem, Estimate, keep_jacobian
 from .marking import count_halvings, mark
 
-Callback = Callable[[], None]
 # The richer solve has an error too. Where the field is singular, it shows only half of the truth.
 SAFETY = 2.5
 MOST_REFINEMENTS = 30
@@ -46,29 +45,6 @@ log = logging.getLogger(__name__)
 class Attempt(NamedTuple):
     error: float
     unknowns: int
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Relative `errors`, by quantity. `indicators` gives each cell's share of them.
-
-    Errors below `floor` are not the mesh's. Nor are those that a refinement has left far above the
-    relative `energy` of the difference between the two solves, which rounding hardly enters.
-    """
-
-    errors: dict[str, float]
-    indicators: Callable[[], np.ndarray]
-    floor: float = 0.0
-    energy: Callable[[], float] = lambda: math.inf
-
-    @property
-    def largest(self) -> float:
-        return max(self.errors.values())
-
-    @property
-    def worst(self) -> str:
-        """The quantity that has the largest error."""
-        return max(self.errors, key=self.errors.__getitem__)
 
 
 def _has_stalled(history: Sequence[Attempt]) -> bool:
@@ -100,7 +76,10 @@ def _eagerness(dimension: int, degree: int, error: float, wanted: float) -> tupl
     return 0.999, min(math.ceil(math.log2(error / wanted) / degree), MOST_HALVINGS)
 
 
-class Adaptive:
+E = TypeVar("E", bound=EnrichedProblem)
+
+
+class Adaptive(Generic[E]):
     """Refines the mesh of a branch, and judges the error that is left.
 
     A point that misses the tolerance is kept, with one warning for the whole run. If it misses by
@@ -115,6 +94,7 @@ class Adaptive:
     ) -> None:
         self.bodies = bodies
         self._forces: Forces | None = None
+        self._estimator: E | None = None
         self.cell, self.effort = formulation.cell, effort
         self.numerics, self.tolerance = numerics, numerics.tolerance_in(formulation.grid.dimension)
         self.current = self._branch(formulation)
@@ -181,9 +161,14 @@ class Adaptive:
             after_step()
         return {}
 
-    def richer(self) -> tuple[Branch, float]:
-        """That of the last estimate, and the ratio of the error to the difference from it."""
+    def make_estimator(self) -> E:
+        """Return a new estimator for the present branch."""
         raise NotImplementedError
+
+    @property
+    def estimator(self) -> E:
+        self._estimator = self._estimator or self.make_estimator()
+        return self._estimator
 
     @property
     def forces(self) -> Forces:
@@ -193,12 +178,8 @@ class Adaptive:
     def with_forces(self, found: Estimate) -> Estimate:
         if not self.bodies or not math.isfinite(found.largest):
             return found
-        rich, weight = self.richer()
-        own, layout = self.forces.errors(rich, self.tolerance), rich.system.layout
-        errors = {name: weight * difference for name, (difference, _) in own.items()}
-
-        def shares(cells: np.ndarray) -> np.ndarray:
-            return cells / max(float(layout.sum(cells.sum())), 1e-300)
+        own, shares = self.forces.errors(self.estimator.rich, self.tolerance), self.estimator.shares
+        errors = {name: self.estimator.weight * gap for name, (gap, _) in own.items()}
 
         def indicators() -> np.ndarray:
             """Errors anywhere in the fields reach the force too."""
@@ -241,6 +222,8 @@ class Adaptive:
         error, wanted = found.largest, max(self.tolerance / SAFETY, found.floor)
         if any(map(math.isnan, found.errors.values())):
             raise ResolutionError("the estimate of the error is not a number")
+        if found.obstacle:
+            self.obstacle, self._estimator = found.obstacle, None
         history.append(Attempt(error, self.current.system.layout.total))
         if error <= wanted or self.obstacle:
             return None, self.obstacle
@@ -253,7 +236,7 @@ class Adaptive:
             return None, STALLED
         coarse, cap = self.current.formulation, self.numerics.max_unknowns
         grid = self._refined_grid(found.indicators(), error, wanted)
-        fine = coarse.on(grid, coarse.degree) if grid else None
+        fine = coarse.rebuilt(grid=grid) if grid else None
         if fine is None or fine.count_unknowns() > self.most_unknowns:
             self.obstacle = f"refinement ended at numerics.max_unknowns = {cap}"
             if self.most_unknowns < cap:
@@ -288,12 +271,8 @@ class Adaptive:
                 return fine
         return None
 
-    def forget(self) -> None:
-        """Drop what belongs to the present mesh."""
-
     def _move_to(self, fine: Formulation, after_step: Callback) -> None:
-        self.forget()
-        self._forces = None
+        self._forces = self._estimator = None
         old, coarse = self.current, self.current.formulation
         new = self._branch(fine)
         fields = {name: coarse.grid.carry(f, fine.grid) for name, f in coarse.fields.items()}
@@ -301,6 +280,15 @@ class Adaptive:
         new.path.leap(old.path.position, new.system.layout.read(), after_step)
         new.path.step = old.path.step
         self.current = new
+
+    def memory(self) -> dict[str, Any]:
+        """Return what a checkpoint keeps of it."""
+        return {"step": self.current.path.step, "worst_miss": self.worst_miss}
+
+    def remember(self, memory: Mapping[str, Any]) -> None:
+        """Take over a `memory`, or any part of one."""
+        self.current.path.step = memory.get("step", 1.0)
+        self.worst_miss = memory.get("worst_miss", 0.0)
 
     def warn_if_inaccurate(self) -> None:
         if self.worst_miss:

@@ -9,7 +9,6 @@ thickness λ²/H, with H = h/(p(p + 2)), where the true layer has the screening 
 that is missing is then λ H ∫ρ², which is added to the estimate wherever H exceeds λ/2.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
@@ -18,14 +17,12 @@ import numpy as np
 from ufl import JacobianInverse, as_ufl, derivative, grad, inner, max_value, sqrt
 from ufl.algorithms import expand_derivatives
 
-from ...formulations.binding import charge_column
-from ...formulations.reduced import Reduced
+from ...description.schema import handles, outputs
+from ...formulations.equilibrium import Reduced
 from ...internals import Assembly, own_cells
-from ...solvers.nonlinear.continuation import StepFailed
-from ...solvers.nonlinear.newton import Effort
+from ...solvers.nonlinear.continuation import Callback, StepFailed
 from ..branch import Branch, equilibrium_multipliers
-from .adaptive import Estimate
-from .enrichment import Enrichment
+from .enriched import MOST_NEWTON_STEPS, EnrichedProblem, Estimate
 
 # After so many plain Newton steps, the richer solve turns to a line search and to continuation.
 QUICK = 3
@@ -37,7 +34,7 @@ def _floors(rich: Branch, driven: str | None = None) -> tuple[np.ndarray, float]
     Near zero charge, errors are relative to C times the largest potential, up to kT/e.
     """
     cell, at = rich.cell, rich.system.at
-    bulk = next((at[v] for k in cell.reservoirs if (v := f"{k}.potential") in at), 0.0)
+    bulk = next((at[v] for k in cell.reservoirs if (v := handles.potential(k)) in at), 0.0)
     largest = rich.largest_potential(bulk)
     drive = max([largest, *(abs(at[cell.drives[k].variable] - bulk) for k in cell.electrodes)])
     voltage = min(max(drive * at["psi"], 0.01), 1.0) / at["psi"]
@@ -57,14 +54,14 @@ def surface_errors(primal: Branch, rich: Branch, driven: str | None) -> tuple[np
     """Of each surface's response, then of the capacitance; and what they are relative to."""
     better, (floors, voltage) = rich.responses(), _floors(rich, driven)
     misses, scales = abs(primal.responses() - better), np.maximum(abs(better), floors)
-    ours, theirs = primal.bound_means(), rich.bound_means()
+    ours, theirs = primal.means(), rich.means()
     for index, name in enumerate(rich.cell.surfaces):
-        if (key := charge_column(name)) in ours:
+        if (key := outputs.charge(name, "bound")) in ours:
             size = max(abs(theirs[key]), voltage * rich.typical_capacitance)
             misses[index] = max(misses[index], scales[index] * abs(ours[key] - theirs[key]) / size)
         if name in rich.cell.floating:
             # Its charge is given, so the error shows in its potential.
-            own, other = (each.system.at[f"{name}.potential"] for each in (primal, rich))
+            own, other = (each.system.at[handles.potential(name)] for each in (primal, rich))
             misses[index] = scales[index] * abs(own - other) / max(abs(other), voltage)
     miss, scale = 0.0, 1.0
     if driven:
@@ -74,52 +71,40 @@ def surface_errors(primal: Branch, rich: Branch, driven: str | None) -> tuple[np
     return np.append(misses, miss) / scales, scales
 
 
-def named(errors: np.ndarray, driven: str | None) -> dict[str, float]:
+def by_quantity(errors: np.ndarray, driven: str | None) -> dict[str, float]:
     own = {"capacitance": float(errors[-1])} if driven else {}
     return {"charge": float(errors[:-1].max(initial=0.0)), **own}
 
 
-class Estimator:
-    """A grid that `is_graded` from the first integral hides no layer."""
+class EquilibriumEstimator(EnrichedProblem):
+    """It estimates an equilibrium. A grid that `is_graded` for the layers hides none."""
 
     def __init__(self, primal: Branch, is_graded: bool, tolerance: float) -> None:
-        self.primal, coarse = primal, primal.formulation
-        degree = coarse.degree + (2 if coarse.grid.dimension == 1 else 1)
-        fine = Reduced(coarse.cell, coarse.grid, degree)
-        # An update of 1e-5 leaves an error near 1e-10, and saves a Newton step at most points.
-        self.rich = Branch(fine, {"snes_stol": 1e-5, "snes_max_it": 25}, Effort())
-        self._enrichment = Enrichment(self.rich, slice(None))
-        self._enough = min(max(3 * tolerance, 1e-5), 0.01)
-        self._embedding = fd.assemble(
-            fd.interpolate(fd.TrialFunction(coarse.scalars), fine.scalars)
+        coarse = primal.formulation
+        fine = Reduced(
+            coarse.cell, coarse.grid, coarse.degree + (2 if coarse.grid.dimension == 1 else 1)
         )
-        self._vectors = self._embedding.petscmat.createVecs()
+        # An update of 1e-5 leaves an error near 1e-10, and saves a Newton step at most points.
+        super().__init__(primal, fine, {"snes_stol": 1e-5, "snes_max_it": MOST_NEWTON_STEPS})
+        self._enough = min(max(3 * tolerance, 1e-5), 0.01)
         self._may_hide = not is_graded and bool(coarse.cell.electrolyte.gross_concentration)
         self._hidden_shares: np.ndarray | float = 0.0
 
-    def _embedded(self, x: np.ndarray, name: str) -> np.ndarray:
-        source, image = self._vectors
-        source.array_w[:] = x[self.primal.system.layout.slices[name]]
-        self._embedding.petscmat.mult(source, image)
-        return image.array_r.copy()
-
-    def _solve(self, after_step: Callable[[], None]) -> None:
-        primal, rich, layout = self.primal, self.rich, self.rich.system.layout
-        guess = np.zeros(layout.size)
-        for name, part in layout.slices.items():
-            guess[part] = self._embedded(primal.system.x, name)
+    def _solve(self, after_step: Callback) -> None:
+        primal, rich, layout = self.primal, self.rich, self.system.layout
+        guess = self.embedded(primal.system.x)
         if layout.multipliers:
             multipliers = equilibrium_multipliers(primal.formulation, rich.formulation)
             guess[layout.tail] = multipliers[: len(guess[layout.tail])]
-        position, state, is_solved = rich.path.position, rich.system.x, False
+        position, state = rich.path.position, rich.system.x
         with suppress(StepFailed):
-            is_solved = self._enrichment.solve(primal.path.position, guess, self._enough, QUICK)
-        if not is_solved:
-            rich.path.settle(position)
-            rich.system.restore(state)
-            rich.path.leap(primal.path.position, guess, after_step)
+            if self.solve(guess, self._enough, QUICK):
+                return
+        rich.path.settle(position)
+        rich.system.restore(state)
+        rich.path.leap(primal.path.position, guess, after_step)
 
-    def estimate(self, electrode: str | None, after_step: Callable[[], None]) -> Estimate:
+    def estimate(self, electrode: str | None, after_step: Callback) -> Estimate:
         """At the primal's present state, and for the capacitance of `electrode` if there is one."""
         self._solve(after_step)
         errors, scales = surface_errors(self.primal, self.rich, electrode)
@@ -127,7 +112,7 @@ class Estimator:
             hidden = self._hidden_errors(electrode) / scales[:, None]
             errors += self.rich.system.layout.sum(hidden.sum(axis=1))
             self._hidden_shares = hidden.sum(axis=0)
-        found = named(errors, electrode)
+        found = by_quantity(errors, electrode)
         return Estimate(found, lambda: self._indicators(electrode, found))
 
     @cached_property
@@ -186,7 +171,6 @@ class Estimator:
         layout, (error, energy) = self.rich.system.layout, self._energy
         shares = []
         for coarse, fine, weight in pairs:
-            error.dat.data_wo[:] = fine[layout.slices["phi"]] - self._embedded(coarse, "phi")
-            cells = abs(energy.values())
-            shares.append(weight * cells / max(float(layout.sum(cells.sum())), 1e-300))
+            error.dat.data_wo[:] = (fine - self.embedded(coarse))[layout.slices["phi"]]
+            shares.append(weight * self.shares(abs(energy.values())))
         return np.sum(shares, axis=0) + self._hidden_shares

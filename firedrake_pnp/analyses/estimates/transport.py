@@ -1,10 +1,11 @@
-"""A moving state solved again at a higher degree, and the cells in which the two differ.
+"""Errors in the currents and flows of a state with transport, from a solve at a higher degree.
 
 Transport is not self-adjoint, so no tangent is the dual of a current. The second solve measures
 the currents' errors directly. Near equilibrium such an error equals the power that the difference
 of the two solutions would dissipate, which is known cell by cell, and in which nothing cancels.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,59 +13,37 @@ import firedrake as fd
 import numpy as np
 from ufl import as_vector, grad, inner
 
-from ...formulations.dynamic import Dynamic
-from ...internals import Assembly
+from ...description.cell import APPLIED_FIELD
+from ...formulations.physics.balances import NernstPlanck
+from ...formulations.physics.flow import viscous_stress
+from ...internals import Assembly, functional
 from ...solvers.assembly.layout import Layout
-from ...solvers.nonlinear.newton import Effort
+from ...solvers.nonlinear.continuation import StepFailed
 from ..branch import Branch
-from .enrichment import Enrichment
+from ..terminals import Terminals, mean_velocity
+from ..typical import bulk_conductivity, supply
+from .enriched import MOST_NEWTON_STEPS, EnrichedProblem, Estimate
+from .equilibrium import by_quantity, surface_errors
 
-MOST_STEPS = 25
-# The rows of `Twin.energies`.
+# The rows of `TransportEstimator.energies`.
 DIFFUSION, VISCOSITY, FIELD, PLAIN, SPEED = range(5)
+# A flow counts as small beside that which a wall at this many kT/e would drive.
+SMALL_ZETA = 0.1
 
 
-class Twin:
+class TransportEstimator(EnrichedProblem):
     """With a `step` of -1 it is a degree below the primal, where one above would cost too much."""
 
-    def __init__(self, primal: Branch, step: int = 1) -> None:
-        coarse = primal.formulation
-        assert isinstance(coarse, Dynamic)
-        self.primal, self.fine = primal, coarse.on(coarse.grid, coarse.degree + step)
-        self.rich = Branch(self.fine, {}, Effort())
-        self.enrichment = Enrichment(self.rich, slice(self.rich.system.layout.slices["mu"].stop))
+    def __init__(self, primal: Branch, tolerance: float, step: int) -> None:
+        self.fine = primal.formulation.rebuilt(degree=primal.formulation.degree + step)
+        super().__init__(primal, self.fine, {})
+        self.tolerance, self.conductivity = tolerance, bulk_conductivity(self.fine)
         # Even where a field is singular, a degree more divides the error by four.
         self.weight = 1.0 if step > 0 else 1 / 3
-        self._embeddings = {}
-        for degree in {field.ufl_element().degree() for field in coarse.fields.values()}:
-            low, high = (fd.FunctionSpace(coarse.grid.mesh, "CG", degree + k) for k in (0, step))
-            matrix = fd.assemble(fd.interpolate(fd.TrialFunction(low), high))
-            self._embeddings[degree] = matrix, *matrix.petscmat.createVecs()
-
-    def embedded(self, x: np.ndarray) -> np.ndarray:
-        """A state of the primal, or a change of one, in the richer space."""
-        old, new = self.primal.system.layout, self.rich.system.layout
-        result = np.empty(new.size)
-        for name, field in old.fields.items():
-            matrix, source, image = self._embeddings[field.ufl_element().degree()]
-            for component in range(width := field.function_space().value_size):
-                source.array_w[:] = x[old.slices[name]][component::width]
-                matrix.petscmat.mult(source, image)
-                result[new.slices[name]][component::width] = image.array_r
-        result[new.tail] = x[old.tail]
-        return result
 
     def weighed(self, differences: dict[str, float]) -> dict[str, float]:
-        """The primal's errors, from its relative differences to the twin."""
+        """Return the primal's errors, given its relative differences from the enriched solution."""
         return {name: self.weight * value for name, value in differences.items()}
-
-    def difference(self) -> np.ndarray:
-        return self.rich.system.x - self.embedded(self.primal.system.x)
-
-    def solve(self, enough: float) -> bool:
-        """Solve the enriched problem at the primal's steady state, as `Enrichment.solve` does."""
-        primal = self.embedded(self.primal.system.x)
-        return self.enrichment.solve(self.primal.path.position, primal, enough, MOST_STEPS)
 
     @cached_property
     def _energies(self) -> tuple[Layout, fd.Constant, Assembly]:
@@ -74,11 +53,16 @@ class Twin:
         slopes = [grad(mu) for mu in u["mu"]]
         forces = [
             slope + applied * (force - grad(mu))
-            for slope, force, mu in zip(slopes, fine.forces, fine.fields["mu"], strict=True)
+            for slope, force, mu in zip(slopes, fine.driving_forces, fine.fields["mu"], strict=True)
         ]
         densities = [
-            -sum(inner(j, f) for j, f in zip(fine.diffusion(forces), forces, strict=True)),
-            fine.viscous_stress(u["velocity"], u["velocity"]) if fine.has_flow else 0,
+            -sum(
+                inner(j, f)
+                for j, f in zip(
+                    fine.piece(NernstPlanck).diffusive_fluxes(forces), forces, strict=True
+                )
+            ),
+            viscous_stress(fine, u["velocity"], u["velocity"]) if fine.has_flow else 0,
             inner(grad(u["phi"]), grad(u["phi"])),
             inner(grad(u["mu"]), grad(u["mu"])),
             inner(u["velocity"], u["velocity"]) if fine.has_flow else 0,
@@ -90,31 +74,143 @@ class Twin:
         return layout, applied, Assembly(weak_form.finish(form))
 
     def energies(self, x: np.ndarray, is_state: bool = False) -> np.ndarray:
-        """By cell, the two dissipations of x, and the squares of ∇φ, all ∇μ_α and v."""
+        """Return by cell the two dissipations of x, and the squares of ∇φ, all ∇μ_α and v."""
         layout, applied, assembly = self._energies
         layout.write(x)
         applied.assign(float(is_state))
         return abs(assembly.values().reshape(-1, SPEED + 1).T)
 
-    def total(self, cells: np.ndarray) -> float:
-        return float(self.rich.system.layout.sum(cells.sum()))
-
-    def shares(self, cells: np.ndarray) -> np.ndarray:
-        return cells / max(self.total(cells), 1e-300)
-
     def relative(self, difference: np.ndarray, x: np.ndarray, is_state: bool) -> np.ndarray:
-        """By cell, the energies of a difference over those of x, in which dissipations add."""
+        """Return by cell the energies of a difference over those of x, whose dissipations add."""
         totals = np.array([self.total(row) for row in self.energies(x, is_state)])
         totals[[DIFFUSION, VISCOSITY]] = totals[DIFFUSION] + totals[VISCOSITY]
         return self.energies(difference) / np.maximum(totals, 1e-200)[:, None]
 
     def tangent_energies(self, driven: str) -> np.ndarray:
-        """Those of the error in the tangent, as `relative` gives them."""
+        """Return the energies of the error in the tangent, as `relative` gives them."""
         tangent = self.rich.tangent(driven)
         return self.relative(tangent - self.embedded(self.primal.tangent(driven)), tangent, False)
 
     def distance(self, driven: str | None = None) -> float:
-        """The relative energy of the error of the state, and of the tangent for `driven`."""
+        """Return the relative energy of the error of the state, and of the tangent for `driven`."""
         cells = self.relative(self.difference(), self.rich.system.x, True)
         cells += self.tangent_energies(driven) if driven else 0.0
         return self.total(cells[[DIFFUSION, VISCOSITY, FIELD]])
+
+    def _field_strength(self) -> float:
+        return math.hypot(*(self.primal.system.values[each.variable] for each in APPLIED_FIELD))
+
+    def least_current(self, name: str) -> float:
+        """Return what the error of a smaller current through a boundary is relative to.
+
+        That is the least that rounding allows, or under an applied field, which can leave through
+        the boundary that it enters by, a share of what it drives.
+        """
+        primal, layout = self.primal, self.primal.system.layout
+        voltage = max(layout.norm(primal.system.x[layout.slices["mu"]]), 1.0)
+        field = 1e-12 / self.tolerance * voltage / self.fine.extent
+        carried = (
+            supply(self.fine, name) if name in primal.cell.surface_fluxes else self.conductivity
+        )
+        return carried * primal.surfaces.areas[name] * (field + 0.1 * self._field_strength())
+
+    def potential_error(self, name: str) -> float:
+        """Return the error of a galvanostatic terminal's potential, near 0 V relative to kT/e."""
+        ours, better = (Terminals(each).potential(name) for each in (self.primal, self.rich))
+        return abs(ours - better) / max(abs(better), 1.0)
+
+    def flow_error(self, currents: dict[str, float]) -> float:
+        """Return the error of the flows and the mean velocity, given the typical currents."""
+        fine = self.fine
+        if not fine.has_flow or fine.grid.dimension == 1:
+            return 0.0
+        applied = self._field_strength()
+        mobility = SMALL_ZETA / (fine.scales.coupling * fine.scales.viscosity)
+        ours, better = Terminals(self.primal), Terminals(self.rich)
+        errors = [
+            abs(ours.flow(name) - better.flow(name))
+            / max(abs(better.flow(name)), mobility * currents[name] / self.conductivity)
+            for name in self.primal.cell.reservoirs
+        ]
+        voltage = max(self.rich.largest_potential(), 1.0)
+        square = functional(fd.inner(fine.velocity, fine.velocity) * fine.w * fine.dx)()
+        speed = max(math.sqrt(square / fine.volume), mobility * (applied or voltage / fine.extent))
+        miss = np.linalg.norm(mean_velocity(self.primal) - mean_velocity(self.rich))
+        return max(float(miss) / speed, *errors, 0.0)
+
+    def _conductances(self, driven: str | None) -> dict[str, float]:
+        """Return the size of each terminal's dI/dV. Two terminals share one, and so one solve."""
+        ours = Terminals(self.primal)
+        # The driven terminal comes last, so that its tangent stays at hand for the next step.
+        names = sorted(
+            ours.names, key=lambda name: (self.primal.is_galvanostatic(name), name == driven)
+        )
+        if len(names) == 2 and all(map(self.primal.cell.conducts, names)):
+            return dict.fromkeys(names, abs(ours.conductance(names[-1])))
+        return {name: abs(ours.conductance(name)) for name in names}
+
+    def estimate(self, driven: str | None) -> Estimate:
+        """Estimate the present steady state, with the conductance or capacitance of `driven`."""
+        primal, cell = self.primal, self.primal.cell
+        try:
+            enough = min(0.3 * self.tolerance**0.5, 0.01)
+            is_solved = self.solve(self.embedded(primal.system.x), enough, MOST_NEWTON_STEPS)
+        except StepFailed:
+            unknowns = self.system.layout.total
+            cause = (
+                f"the estimate's {unknowns:,} unknowns could not be factored; memory may be short"
+            )
+            infinite = dict.fromkeys(["charge", "current", "flow"], math.inf)
+            return Estimate(infinite, lambda: np.zeros(0), obstacle=cause)
+        if not is_solved:
+            cells = self.energies(self.difference())
+            return Estimate(
+                dict.fromkeys(["charge", "current", "flow"], 1.0),
+                lambda: np.sum([self.shares(cells[k]) for k in (DIFFUSION, FIELD, PLAIN)], axis=0),
+            )
+        electrode = driven if driven in cell.electrodes and not cell.conducts(driven) else None
+        errors = by_quantity(surface_errors(primal, self.rich, electrode)[0], electrode)
+        ours, better = Terminals(primal), Terminals(self.rich)
+        G = self._conductances(driven)
+        # What faces a given current has no conductance of its own.
+        given = max((G[k] for k in ours.names if primal.is_galvanostatic(k)), default=0.0)
+        typical = {k: max(abs(better.current(k)), G[k], given, self.least_current(k)) for k in G}
+        typical |= {k: max(typical[k], *abs(better.fluxes(k))) for k in cell.surface_fluxes}
+        misses = [abs(ours.current(k) - better.current(k)) / typical[k] for k in ours.names]
+        misses += map(self.potential_error, ours.names)
+        cells, own = self.energies(self.difference()), self.energies(self.rich.system.x, True)
+        # The floor is the power of a thousandth of kT/e, on a terminal or across the cell.
+        ohmic = self.conductivity * self.fine.volume / self.fine.extent**2
+        floor = 1e-6 * min(typical.values(), default=ohmic)
+        power = max(self.total(own[DIFFUSION] + own[VISCOSITY]), floor)
+        dissipation = (cells[DIFFUSION] + cells[VISCOSITY]) / power
+        errors |= {"current": max([self.total(dissipation), *misses])}
+        errors |= {"flow": self.flow_error(typical)}
+        if driven and cell.conducts(driven):
+            voltage = max(abs(ours.potential(k) - ours.potential(driven)) for k in ours.names)
+            scale = max(G[driven], typical[driven] / max(voltage, 1.0))
+            errors["conductance"] = (
+                abs(ours.conductance(driven) - better.conductance(driven)) / scale
+            )
+
+        return Estimate(
+            self.weighed(errors),
+            lambda: self._indicators(errors, cells, own, driven),
+            energy=lambda: self.distance(driven),
+        )
+
+    def _indicators(
+        self, errors: dict[str, float], cells: np.ndarray, own: np.ndarray, driven: str | None
+    ) -> np.ndarray:
+        """Return the cells' shares, from the energies of the difference and the state's `own`."""
+        power = max(self.total(own[DIFFUSION] + own[VISCOSITY]), 1e-200)
+        field = cells[FIELD] / max(self.total(own[FIELD]), 1e-200)
+        # An error in φ is one in the ions' densities, and so in what they carry.
+        transport = self.shares((cells[DIFFUSION] + cells[VISCOSITY]) / power + 0.1 * field)
+        flow = (self.shares(cells[VISCOSITY]) + self.shares(cells[SPEED]) + transport) / 3
+        parts = {"charge": self.shares(field), "current": transport, "flow": flow}
+        if driven:
+            tangent = self.tangent_energies(driven)
+            parts["capacitance"] = self.shares(tangent[FIELD])
+            parts["conductance"] = self.shares(tangent[DIFFUSION] + 0.1 * field)
+        return np.sum([error * parts[name] for name, error in errors.items()], axis=0)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from ...description.cell import APPLIED_FIELD
-from ...formulations.dynamic import Dynamic
+from ...description.schema import outputs
+from ...formulations.physics.bulk_reactions import autoprotolyses
+from ...formulations.physics.reservoirs import Reservoirs
 from ...solvers.nonlinear.continuation import Position
 from ...solvers.time.control import Groups, StepControl
-from ..adaptive_transport import Motion
 from ..branch import Branch
+from ..typical import supply
 from .fluxes import TerminalFluxes
 
 # In kT/e, the least and the most that the error of a potential is relative to. The densities are
@@ -29,17 +31,16 @@ def debye_time(branch: Branch) -> float:
 def field_groups(branch: Branch) -> Groups:
     """Return the potentials, the linear ions, and with inertia the velocity."""
     formulation, layout = branch.formulation, branch.system.layout
-    assert isinstance(formulation, Dynamic)
     indices = {name: np.arange(part.start, part.stop) for name, part in layout.slices.items()}
     linear, charges = formulation.mixture.is_slotboom, formulation.mixture.charges
     mu = indices["mu"].reshape(-1, len(linear))
     groups = [np.append(indices["phi"], mu[:, ~linear]), mu[:, linear].ravel()]
-    if formulation.inertia:
+    if formulation.has_inertia and formulation.has_flow:
         groups.append(indices["velocity"])
     is_ion = ~linear & (charges != 0)
     ions, psi_z = mu[:, is_ion], float(formulation.psi) * charges[is_ion]
 
-    pairs = [mu[:, change > 0] for change, _ in formulation.surface_fluxes.splittings]
+    pairs = [mu[:, change > 0] for change, _ in autoprotolyses(formulation)]
 
     def weigh(x: np.ndarray) -> np.ndarray:
         """Where the field has driven an ion out, its μ means little, and can be very rough.
@@ -61,8 +62,8 @@ class Currents:
     The first `controlled` of them choose the steps. A lone reservoir's follow from the others.
     """
 
-    def __init__(self, motion: Motion, readings: TerminalFluxes) -> None:
-        self.motion, self.readings, cell = motion, readings, motion.cell
+    def __init__(self, branch: Branch, readings: TerminalFluxes) -> None:
+        self.branch, self.readings, cell = branch, readings, branch.cell
         self.columns: dict[str, tuple[int, str]] = {}
         self._rows: list[np.ndarray] = []
         self._noises: list[np.ndarray] = []
@@ -88,10 +89,10 @@ class Currents:
         ions = self._flux_noise(name) if name in readings.fluxes else np.zeros(3)
         if name in readings.currents:
             index = self._add(readings.unit(readings.currents[name]), self._total_noise(name, ions))
-            self.columns[f"{name}_current_A_m2"] = index, name
+            self.columns[outputs.current(name)] = index, name
         if name in readings.fluxes:
             index = self._add(readings.faradaic(name), ions)
-            self.columns[f"{name}_faradaic_current_A_m2"] = index, name
+            self.columns[outputs.faradaic_current(name)] = index, name
 
     def _flux_noise(self, name: str) -> np.ndarray:
         """Return the sizes that rounding acts on, which go with 1, √rate and the rate.
@@ -99,11 +100,11 @@ class Currents:
         At an electrode that is what diffuses in a step. At a reservoir it is what the next cell
         conducts and stores.
         """
-        branch = self.motion.current
+        branch = self.branch
         formulation, area = branch.formulation, branch.surfaces.areas[name]
         if name in branch.cell.surface_fluxes:
-            return area * self.motion.supply(name) * np.array([1 / formulation.extent, 1, 0])
-        system, fixed = branch.system, formulation.reservoirs.fixed[name]
+            return area * supply(formulation, name) * np.array([1 / formulation.extent, 1, 0])
+        system, fixed = branch.system, formulation.piece(Reservoirs).held[name]
         is_ion = fixed.entries % formulation.mixture.size < formulation.mixture.size - 1
         stored = system.terms().stored[system.layout.slices["mu"]][fixed.entries[is_ion]]
         density = formulation.mixture.shares[:-1].sum()
@@ -113,7 +114,7 @@ class Currents:
 
     def _total_noise(self, name: str, ions: np.ndarray) -> np.ndarray:
         """The field's charge takes the place of the ions' amounts, and is far smaller."""
-        branch = self.motion.current
+        branch = self.branch
         charge = branch.surfaces.areas[name] * branch.typical_capacitance
         return np.array([*ions[:2], charge / branch.formulation.scales.coupling])
 
@@ -126,7 +127,7 @@ class Currents:
 
 def step_control(currents: Currents, tolerance: float, start: Position) -> StepControl:
     """Return the control of a transient whose parameters at t = 0 are `start`."""
-    branch = currents.motion.current
+    branch = currents.branch
     groups, scales = field_groups(branch), branch.formulation.scales
     floors = [LEAST_POTENTIAL, LEAST_FACTOR]
     if len(groups.indices) > len(floors):

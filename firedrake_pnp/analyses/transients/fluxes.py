@@ -5,7 +5,8 @@ from itertools import count, islice
 
 import numpy as np
 
-from ...formulations.dynamic import Dynamic
+from ...formulations.physics.balances import volume_weights
+from ...formulations.physics.surface_fluxes import SurfaceFluxes
 from ..branch import Branch, Evaluator
 from ..terminals import Throughput
 
@@ -18,14 +19,13 @@ class TerminalFluxes:
     """
 
     def __init__(self, evaluator: Evaluator) -> None:
-        assert isinstance(evaluator.formulation, Dynamic)
         self.evaluator, self.formulation, self.system = (
             evaluator,
             evaluator.formulation,
             evaluator.system,
         )
         cell, mixture, places = evaluator.cell, self.formulation.mixture, count()
-        self.charges, self._volumes = mixture.charges[:-1], self.formulation.volume_weights()
+        self.charges, self._volumes = mixture.charges[:-1], volume_weights(self.formulation)
         self.currents = {name: next(places) for name in [*cell.electrodes, *cell.reservoirs]}
         self.fluxes = {
             k: np.array([*islice(places, mixture.size - 1)], int) for k in cell.terminals
@@ -33,6 +33,8 @@ class TerminalFluxes:
         self.flows = {name: next(places) for name in cell.reservoirs}
         self.size = next(places)
         self._openings = {k: self.formulation.surfaces.fixed[k] for k in cell.reservoirs}
+        if cell.surface_fluxes:
+            self._surfaces = self.formulation.piece(SurfaceFluxes)
         coupling = self.formulation.scales.coupling
         self._per_charge = {k: evaluator.surfaces.areas[k] / coupling for k in cell.electrodes}
 
@@ -45,9 +47,7 @@ class TerminalFluxes:
         self._read_reservoirs(amounts, terms.stored, terms.field_charge)
         rates = system.x[slices["rates"]] if "rates" in slices else np.zeros(0)
         for name in self.evaluator.cell.surface_fluxes:
-            direct[self.fluxes[name]] = self.formulation.surface_fluxes.own_fluxes(
-                name, rates, system.at
-            )
+            direct[self.fluxes[name]] = self._surfaces.own_fluxes(name, rates, system.at)
         direct, amounts = system.layout.sum(both)
         for name, places in self.fluxes.items():
             if name in self.currents:

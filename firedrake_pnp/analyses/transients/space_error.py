@@ -11,10 +11,10 @@ from ...solvers.time.corrector import Corrector, Measure
 from ...solvers.time.formulas import Step
 from ...solvers.time.integrator import Integrator
 from ...solvers.time.trajectory import Trajectory
-from ..adaptive_transport import Motion
-from ..estimates.adaptive import Estimate
-from ..estimates.equilibrium import named, surface_errors
-from ..estimates.transport import DIFFUSION, FIELD, MOST_STEPS, VISCOSITY
+from ..estimates.enriched import MOST_NEWTON_STEPS, Estimate
+from ..estimates.equilibrium import by_quantity, surface_errors
+from ..estimates.transport import DIFFUSION, FIELD, VISCOSITY, TransportEstimator
+from ..typical import supply
 from .accuracy import debye_time, field_groups
 from .fluxes import TerminalFluxes
 
@@ -25,7 +25,7 @@ SNAPSHOTS = 8
 BULK_FLUX_WEIGHT = 0.1
 
 
-class Enriched(Companion):
+class EnrichedSteps(Companion):
     """The transient at a higher degree. It starts from the leader's difference to it, which is
     small and smooth, so one update with old factors nearly always solves a step.
 
@@ -33,19 +33,19 @@ class Enriched(Companion):
     has been at a row of the table.
     """
 
-    def __init__(self, motion: Motion, leader: Trajectory) -> None:
-        self.motion, self.twin, rich = motion, motion.twin, motion.twin.rich
+    def __init__(self, estimator: TransportEstimator, leader: Trajectory) -> None:
+        self.estimator, rich = estimator, estimator.rich
         self.readings, self.groups = TerminalFluxes(rich), field_groups(rich)
         trajectory = Trajectory(rich.system, self.readings, leader.drive, leader.time_unit)
         super().__init__(trajectory, Corrector(rich.newton))
-        self.negligible *= min(motion.tolerance / 1e-4, 1.0)
+        self.negligible *= min(estimator.tolerance / 1e-4, 1.0)
         self.sizes = np.zeros((2, self.readings.size))
         self.has_failed = False
         self._snapshots: list[tuple[np.ndarray, np.ndarray]] = []
         self._steps, self._stride = 0, 1
 
     def embedded(self, x: np.ndarray) -> np.ndarray:
-        return self.twin.embedded(x)
+        return self.estimator.embedded(x)
 
     def correct(self, measure: Measure) -> None:
         """A mesh on which the two degrees are far apart is too coarse, and the estimate says so."""
@@ -56,7 +56,7 @@ class Enriched(Companion):
             system.restore(guess)
             self.has_failed = True
             with suppress(StepFailed):
-                self.has_failed = not self.twin.enrichment.iterate(1e-4, MOST_STEPS)
+                self.has_failed = not self.estimator.iterate(1e-4, MOST_NEWTON_STEPS)
 
     def follow(self, step: Step, leader: Trajectory, norm: ErrorNorm, source: Source) -> None:
         if self.has_failed:
@@ -92,7 +92,7 @@ class Enriched(Companion):
         A current that has died away counts against its mean so far. With a `typical_time` in s,
         one counts against its peak, and if it has not yet set in, against what diffuses in that.
         """
-        motion, readings, primal = self.motion, self.readings, self.motion.current
+        estimator, readings, primal = self.estimator, self.readings, self.estimator.primal
         unit, cell = self.trajectory.time_unit, primal.cell
         time = max(integrator.clock.time, debye_time(primal) * unit * 1e-3)
         passed, largest = self.sizes[0], np.maximum(self.sizes[1], abs(better))
@@ -101,15 +101,18 @@ class Enriched(Companion):
         least = 0.0
         if typical_time:
             sizes = np.maximum(sizes, largest)
-            supplies = [motion.supply(k) * primal.surfaces.areas[k] for k in cell.surface_fluxes]
+            supplies = [
+                supply(primal.formulation, k) * primal.surfaces.areas[k]
+                for k in cell.surface_fluxes
+            ]
             least = 0.3 * min(supplies, default=0.0) * (unit / typical_time) ** 0.5
         typical = {
-            name: max(sizes[places].sum(), least, motion.least_current(name))
+            name: max(sizes[places].sum(), least, estimator.least_current(name))
             for name, places in readings.fluxes.items()
         }
         # What is a trace beside another terminal's flux is lost in the correctors' own errors.
         trace = DEAD * max(typical.values(), default=0.0)
-        misses = [0.0, *map(motion.potential_error, cell.currents)]
+        misses = [0.0, *map(estimator.potential_error, cell.currents)]
         for name, place in readings.currents.items():
             charge = 1e-5 * primal.typical_capacitance * primal.surfaces.areas[name]
             floor = charge / primal.formulation.scales.coupling * unit / time
@@ -117,23 +120,29 @@ class Enriched(Companion):
             ions = gaps[readings.fluxes.get(name, [])].max(initial=0.0)
             miss = max(gaps[place], BULK_FLUX_WEIGHT * ions if is_bulk else ions)
             misses.append(float(miss / max(sizes[place], typical.get(name, 0.0), floor, trace)))
-        errors = named(surface_errors(primal, self.twin.rich, None)[0], None)
-        errors |= {"current": max(misses), "flow": motion.flow_error(typical)}
-        errors = dict.fromkeys(errors, 1.0) if self.has_failed else self.twin.weighed(errors)
+        errors = by_quantity(surface_errors(primal, self.estimator.rich, None)[0], None)
+        errors |= {"current": max(misses), "flow": estimator.flow_error(typical)}
+        errors = dict.fromkeys(errors, 1.0) if self.has_failed else self.estimator.weighed(errors)
         # What the correctors leave is no fault of the mesh.
         floor = 10 * integrator.corrected * integrator.tolerance
         if primal.formulation.grid.dimension == 1:
             # No field is singular, so the estimate needs no margin.
-            floor = max(floor, motion.tolerance)
-        return Estimate(errors, lambda: self._indicators(errors), floor, self.twin.distance)
+            floor = max(floor, estimator.tolerance)
+        return Estimate(errors, lambda: self._indicators(errors), floor, self.estimator.distance)
 
     def _indicators(self, errors: dict[str, float]) -> np.ndarray:
-        twin, system = self.twin, self.trajectory.system
-        present, cells = system.x, twin.energies(twin.difference())
+        estimator, system = self.estimator, self.trajectory.system
+        present, cells = system.x, estimator.energies(estimator.difference())
         earlier = np.zeros_like(cells[DIFFUSION])
         for own, theirs in self._snapshots[len(self._snapshots) // 2 :]:
             system.set_state(own)
-            earlier += twin.shares(twin.energies(own - twin.embedded(theirs))[DIFFUSION])
+            earlier += estimator.shares(
+                estimator.energies(own - estimator.embedded(theirs))[DIFFUSION]
+            )
         system.set_state(present)
-        shares = twin.shares(cells[DIFFUSION]) + twin.shares(cells[FIELD]) + twin.shares(earlier)
-        return max(errors.values()) * shares + errors["flow"] * twin.shares(cells[VISCOSITY])
+        shares = (
+            estimator.shares(cells[DIFFUSION])
+            + estimator.shares(cells[FIELD])
+            + estimator.shares(earlier)
+        )
+        return max(errors.values()) * shares + errors["flow"] * estimator.shares(cells[VISCOSITY])

@@ -14,10 +14,10 @@ from ...solvers.time.control import ErrorScales
 from ...solvers.time.integrator import Clock, Integrator
 from ...solvers.time.schedule import Schedule
 from ...solvers.time.trajectory import Level, Trajectory
-from ..adaptive_transport import Motion
+from ..adaptive_transport import AdaptiveTransport
 from .accuracy import Currents, debye_time, step_control
 from .fluxes import TerminalFluxes
-from .space_error import Enriched
+from .space_error import EnrichedSteps
 from .stored import Functions, carried, load_levels, saved_levels
 
 # In Debye times, a time too short for anything stored to change.
@@ -43,22 +43,22 @@ class Fallback:
 
 
 class TimeStepping:
-    """It starts from the present state of `motion`, and the enriched solution from that of its own.
+    """It starts from the present state of `adaptive`, and the enriched solution from its own.
 
     Each reading at a row comes from `values`, and its error from `time_errors`.
     """
 
     def __init__(
         self,
-        motion: Motion,
+        adaptive: AdaptiveTransport,
         schedule: Schedule,
         tolerance: float,
         clock: Clock,
         extents: ErrorScales,
     ) -> None:
-        self.motion, branch = motion, motion.current
+        self.adaptive, branch = adaptive, adaptive.current
         self.readings, unit = TerminalFluxes(branch), branch.formulation.scales.time
-        self.currents = Currents(motion, self.readings)
+        self.currents = Currents(branch, self.readings)
         self.trajectory = Trajectory(branch.system, self.readings, schedule.drive, unit)
         control = step_control(self.currents, tolerance, schedule.drive(0.0))
         self.integrator = Integrator(
@@ -66,7 +66,7 @@ class TimeStepping:
         )
         self.clock = clock
         self.corrected: DefectCorrection | None = None
-        self.enriched: Enriched | None = None
+        self.enriched: EnrichedSteps | None = None
 
     def estimate_time_error(self) -> None:
         """Add the solution whose difference is the error of the steps."""
@@ -77,8 +77,8 @@ class TimeStepping:
 
     def estimate_space_error(self) -> None:
         """Add the solution whose difference is the error of the mesh."""
-        self.integrator.tighten_corrector(self.motion.tolerance)
-        self.enriched = Enriched(self.motion, self.trajectory)
+        self.integrator.tighten_corrector(self.adaptive.tolerance)
+        self.enriched = EnrichedSteps(self.adaptive.estimator, self.trajectory)
         self.integrator.companions.append(self.enriched)
 
     def show(self, time: float) -> None:
@@ -113,13 +113,15 @@ class TimeStepping:
 
         The next row is `wait` seconds later.
         """
-        branch, unit = self.motion.current, self.trajectory.time_unit
+        branch, unit = self.adaptive.current, self.trajectory.time_unit
         length = INSTANT * min(debye_time(branch) * unit, 10 * wait)
         self.integrator.first_step(time, length, wait, jumps=True)
         self.clock.is_at_corner, self.clock.step = True, 0.0
         own = [(self.trajectory, branch, self.readings)]
         if self.enriched:
-            own.append((self.enriched.trajectory, self.motion.twin.rich, self.enriched.readings))
+            own.append(
+                (self.enriched.trajectory, self.adaptive.estimator.rich, self.enriched.readings)
+            )
         for trajectory, each, readings in own:
             # Over so short a step, a difference of the amounts would be mostly rounding.
             trajectory.show(self.clock.time, np.ones(1))
@@ -131,8 +133,8 @@ class TimeStepping:
         if self.corrected:
             self.corrected.trajectory.levels.readings[0] = self.trajectory.levels.readings[0]
 
-    def milestone(self, time: float) -> Fallback:
-        integrator, grid = self.integrator, self.motion.current.formulation.grid
+    def fallback(self, time: float) -> Fallback:
+        integrator, grid = self.integrator, self.adaptive.current.formulation.grid
         trajectories, extents = integrator.trajectories, replace(integrator.norm.extents)
         levels, layouts = [t.levels for t in trajectories], [t.system.layout for t in trajectories]
         sizes = self.enriched.sizes if self.enriched else None
@@ -147,30 +149,30 @@ class TimeStepping:
             layouts,
         )
 
-    def go_back(self, milestone: Fallback, share: float) -> None:
-        """Return to a milestone of this run, and keep to a `share` of the tolerance from there."""
+    def go_back(self, fallback: Fallback, share: float) -> None:
+        """Return to a fallback of this run, and keep to a `share` of the tolerance from there."""
         integrator = self.integrator
-        vars(self.clock).update(vars(milestone.clock))
-        integrator.norm.extents = replace(milestone.extents, share=share)
-        for trajectory, levels in zip(integrator.trajectories, milestone.levels, strict=True):
+        vars(self.clock).update(vars(fallback.clock))
+        integrator.norm.extents = replace(fallback.extents, share=share)
+        for trajectory, levels in zip(integrator.trajectories, fallback.levels, strict=True):
             trajectory.levels = levels
-        if self.enriched and milestone.sizes is not None:
-            self.enriched.sizes = milestone.sizes
+        if self.enriched and fallback.sizes is not None:
+            self.enriched.sizes = fallback.sizes
 
-    def take_over(self, milestone: Fallback) -> None:
+    def take_over(self, fallback: Fallback) -> None:
         """Start from a coarser mesh's enriched solution, which has little of that mesh's error."""
-        assert self.enriched and milestone.sizes is not None
-        self.enriched.sizes = milestone.sizes
-        grid, (*ours, rich) = self.motion.current.formulation.grid, self.integrator.trajectories
-        coarse = [(milestone.grid, layout) for layout in milestone.layouts]
-        best, layout = milestone.state(-1)[None], self.trajectory.system.layout
+        assert self.enriched and fallback.sizes is not None
+        self.enriched.sizes = fallback.sizes
+        grid, (*ours, rich) = self.adaptive.current.formulation.grid, self.integrator.trajectories
+        coarse = [(fallback.grid, layout) for layout in fallback.layouts]
+        best, layout = fallback.state(-1)[None], self.trajectory.system.layout
         states = np.repeat(carried(best, coarse[-1], (grid, layout)), len(ours), axis=0)
         if self.corrected:
-            error = milestone.state(1) - milestone.state(0)
+            error = fallback.state(1) - fallback.state(0)
             states[1] += carried(error[None], coarse[0], (grid, layout))[0]
         richer = carried(best, coarse[-1], (grid, rich.system.layout))[0]
         for trajectory, state in zip([*ours, rich], [*states, richer], strict=True):
-            trajectory.system.set_parameters(self.integrator.schedule.before_jump(milestone.time))
+            trajectory.system.set_parameters(self.integrator.schedule.before_jump(fallback.time))
             trajectory.system.restore(state)
             trajectory.begin()
 

@@ -5,7 +5,7 @@ A row keeps, for each column of a current, its error and the least that this is 
 
 import numpy as np
 
-from ...description.analyses.analysis import Columns
+from ...description.schema.outputs import Columns
 
 ERROR, FLOOR = "time error of ", "time floor of "
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...description.analyses.analysis import Columns
 from ...description.analyses.voltammetry import Voltammetry
 from ...description.case import Case
+from ...description.schema import outputs
+from ...description.schema.outputs import Columns
+from ...description.schema.parameters import Setting
 from ...errors import CaseWarning
-from ...formulations.base import Formulation
-from ...plotting.figures import panels, scaled
-from ...plotting.style import Figure
+from ...formulations.formulation import Formulation
+from ...solvers.nonlinear.continuation import Callback
 from ..driver import Context, Memory, Row
-from ..estimates.adaptive import Callback
-from ..estimates.equilibrium import named, surface_errors
+from ..estimates.equilibrium import by_quantity, surface_errors
 from .driver import TransientDriver
 from .fluxes import TerminalFluxes
 from .time_error import ERROR, FLOOR
@@ -54,47 +54,30 @@ class VoltammetryDriver(TransientDriver):
                 stacklevel=1,
             )
 
-    def solve(self, point: float, after_step: Callback) -> tuple[Row, dict[str, float]]:
+    def solve(
+        self, point: float, setting: Setting, after_step: Callback
+    ) -> tuple[Row, dict[str, float]]:
         if point:
-            return super().solve(point, after_step)
-        readings = TerminalFluxes(self.current)
-        row = self._row(point, readings, np.zeros(readings.size), step_error=0.0)
+            return super().solve(point, setting, after_step)
+        fluxes = TerminalFluxes(self.current)
+        row = {"time_s": 0.0, "step_error": 0.0} | self.flowing(
+            setting, fluxes, np.zeros(fluxes.size)
+        )
         passing = [key for key in row if key.endswith(PASSING)]
         row |= {
             kept + key: 0.0 for key in passing if key.endswith("_A_m2") for kept in (ERROR, FLOOR)
         }
         errors = {}
         if self.case.numerics.estimate_error:
-            errors = named(surface_errors(self.current, self.enriched_start(), None)[0], None)
+            errors = by_quantity(
+                surface_errors(self.current, self.steps.enriched_start(), None)[0], None
+            )
             errors |= {"current": 0.0, "flow": 0.0}
         return row | dict.fromkeys(passing, 0.0), errors
 
     @staticmethod
     def findings(case: Case, table: Columns) -> dict[str, Any]:
         return {"peaks": list(peaks(case, table)) if table else []}
-
-    @staticmethod
-    def figures(case: Case, table: Columns) -> Iterator[tuple[str, Figure]]:
-        """As IUPAC has it: the potential rises to the right, and oxidation is upwards."""
-        yield from TransientDriver.figures(case, table)
-        assert isinstance(case.analysis, Voltammetry)
-        name, (figure, (axes,)) = case.analysis.electrode, panels(1)
-        column = next(k for u in ("A", "A_m", "A_m2") if (k := f"{name}_current_{u}") in table)
-        (V, across), (total, up) = (scaled(k, table[k]) for k in (f"{name}_potential_V", column))
-        axes.axhline(0, color="0.8", linewidth=0.8)
-        axes.plot(V, total, color="C0")
-        for at in [len(V) // 8, 5 * len(V) // 8] if len(V) > 8 else ():
-            ends = [(V[k], total[k]) for k in (at + 1, at)]
-            axes.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "C0"})
-        for peak in peaks(case, table):
-            row = int(np.argmin(abs(table["time_s"] - peak["time_s"])))
-            axes.plot(V[row], total[row], "o", color="C1", markersize=4)
-            axes.annotate(
-                f"      {peak['potential_V']:.3f} V", (V[row], total[row]), fontsize="small"
-            )
-        axes.set(xlabel=across, ylabel=up)
-        axes.set_title(f"{case.analysis.scan_rate:g} V/s")
-        yield "voltammogram.png", figure
 
 
 def peaks(case: Case, table: Columns) -> Iterator[dict[str, Any]]:
@@ -103,12 +86,9 @@ def peaks(case: Case, table: Columns) -> Iterator[dict[str, Any]]:
 
     assert isinstance(case.analysis, Voltammetry)
     name, time = case.analysis.electrode, table["time_s"]
-    V, total = table[f"{name}_potential_V"], table[f"{name}_current_A_m2"]
-    others = {
-        key.removeprefix(f"{name}_"): table[key]
-        for key in (f"{name}_{k}" for k in ("faradaic_current_A_m2", "current_A_m", "current_A"))
-        if key in table
-    }
+    V, total = table[outputs.potential(name)], table[outputs.current(name)]
+    more = [outputs.faradaic_current(name), outputs.current(name, 1), outputs.current(name, 2)]
+    others = {key[len(name) + 1 :]: table[key] for key in more if key in table}
     legs = zip(pairwise(case.analysis.corners), np.diff(case.analysis.potentials), strict=True)
     for leg, ((start, stop), rise) in enumerate(legs):
         rows = np.flatnonzero((time > start) & (time <= stop))

@@ -10,15 +10,16 @@ import numpy as np
 from ...errors import InputError
 from ..cell import Cell
 from ..numerics import Numerics
+from ..regimes import has_equilibrium, is_plain, lacks_held_reservoir
 from ..schema import checks
 from ..schema.keys import Described, Key, ListOf, Number, Reading, Whole, spelled
+from ..schema.outputs import Columns
 from ..schema.parameters import Parameter, Setting
-from ..slotboom import reaction_length
+from ..slotboom import shortest_length
 from .requirements import check_transport
 
 # The diffusion length of a steady state, in m: finite, and beyond any cell.
 FAR = 1e9
-Columns = Mapping[str, np.ndarray]
 FIELD = ListOf(Number("field"), 3, coordinates=True)
 
 
@@ -71,7 +72,7 @@ class Analysis(Described):
                     "would charge this electrode for ever, since it has no reactions. Make it 0, "
                     "which lets the electrode float, or use a [transient]",
                 )
-        if cell.lacks_held_reservoir and self.is_steady():
+        if lacks_held_reservoir(cell) and self.is_steady():
             raise InputError(
                 f"boundary.{cell.reservoirs[-1]}.current",
                 "a current is given on every reservoir, and then nothing fixes the potential of "
@@ -84,14 +85,14 @@ class Analysis(Described):
 
     def has_transport(self, cell: Cell) -> bool:
         """Whether ions move, or the cell stays in equilibrium."""
-        return not cell.has_equilibrium
+        return not has_equilibrium(cell)
 
     def is_steady(self) -> bool:
         """Whether it needs a state that lasts."""
         return True
 
     def is_plain(self, cell: Cell) -> bool:
-        return cell.is_plain
+        return is_plain(cell)
 
     def setting(self, cell: Cell, point: float) -> dict[str, float]:
         """The parameters at a point."""
@@ -107,7 +108,7 @@ class Analysis(Described):
 
     def diffusion_length(self, cell: Cell) -> float:
         """The shortest that the mesh must resolve, in m."""
-        return min(FAR, reaction_length(cell)) if self.has_transport(cell) else math.inf
+        return min(FAR, shortest_length(cell)) if self.has_transport(cell) else math.inf
 
     def least_tolerance(self) -> float:
         """Return the error below which a finer mesh gains nothing by default."""
@@ -146,7 +147,7 @@ class Dynamics(Analysis):
 
     def diffusion_length(self, cell: Cell) -> float:
         slowest = min(ion.diffusivity or 0.0 for ion in cell.electrolyte.ions)
-        return min(math.sqrt(self.shortest_time() * slowest), reaction_length(cell))
+        return min(math.sqrt(self.shortest_time() * slowest), shortest_length(cell))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..boundaries.electrode import POTENTIAL
-from ..electrolyte.electrolyte import CONCENTRATION
+from ..electrolyte.ion import CONCENTRATION
 from ..geometry.shapes import FilePath
 from ..numeric_keys import numeric_key
 from ..schema import checks
@@ -24,8 +24,8 @@ from ..schema.keys import (
     Number,
     Positive,
     Reading,
+    Registered,
     Whole,
-    keyword,
 )
 from .analysis import BoundaryName
 from .quantities import Quantity
@@ -54,15 +54,6 @@ class ColumnKey(Text):
         return value
 
 
-class QuantityName(Key):
-    def checked(self, key: str, value: str) -> str:
-        checks.choice(key, value, Quantity.known)
-        return value
-
-    def read(self, value: object, reading: Reading) -> str:
-        return keyword(super().read(value, reading))
-
-
 class Span(Key):
     """Two numbers that differ, in either order. They are kept with the lower first."""
 
@@ -77,7 +68,7 @@ class DataRange(Span):
     """A span of the data's abscissa, whose unit follows from their quantity."""
 
     def read(self, value: object, reading: Reading) -> list[float]:
-        name = QuantityName().checked("quantity", reading.earlier["quantity"])
+        name = Registered(Quantity.known).checked("quantity", reading.earlier["quantity"])
         return ListOf(Number(Quantity.known[name].roles[0].kinds[0]), 2).read(value, reading)
 
 
@@ -119,7 +110,7 @@ class Data(Described):
     """
 
     path: Annotated[str | os.PathLike[str] | None, FilePath()]
-    quantity: Annotated[str, QuantityName()]
+    quantity: Annotated[str, Registered(Quantity.known)]
     _: KW_ONLY
     units: Annotated[Sequence[str], ListOf(Text(), 3, least=0)] = ()
     area: Annotated[float | None, Positive("area")] = None

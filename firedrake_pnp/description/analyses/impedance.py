@@ -12,7 +12,8 @@ from ..cell import Cell
 from ..numerics import Numerics
 from ..schema import checks
 from ..schema.keys import Flag, Positive
-from .analysis import Analysis, BoundaryName, Columns, Dynamics, Series
+from ..schema.outputs import Columns
+from .analysis import Analysis, BoundaryName, Dynamics, Series
 from .quantities import DataPoints, Quantity, Role
 
 COLUMNS = ("frequency_Hz", "real_ohm_m2", "imag_ohm_m2")

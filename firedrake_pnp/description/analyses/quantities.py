@@ -10,7 +10,9 @@ from scipy.interpolate import CubicSpline
 
 from ...errors import InputError
 from ..cell import Cell
-from .analysis import Analysis, Columns
+from ..schema import handles, outputs
+from ..schema.outputs import Columns
+from .analysis import Analysis
 from .sweep import Sweep
 from .voltammetry import Voltammetry
 
@@ -85,7 +87,7 @@ class Quantity:
         """The analysis for these abscissae. `given` is the case's own."""
         if electrode not in cell.electrodes or cell.conducts(electrode):
             raise InputError("quantity", f"a {self.name} needs an electrode with no reactions")
-        return Sweep(f"{electrode}.potential", points.x.tolist())
+        return Sweep(handles.potential(electrode), points.x.tolist())
 
     def values(
         self, table: Columns, electrode: str, points: DataPoints, request: Analysis
@@ -125,7 +127,7 @@ class SteadyCurrent(Quantity):
     def request(
         self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
     ) -> Analysis:
-        sweep = Sweep(f"{electrode}.potential", points.x.tolist())
+        sweep = Sweep(handles.potential(electrode), points.x.tolist())
         if not cell.conducts(electrode) or len(cell.terminals) < 2:
             raise InputError("quantity", f"no steady current passes through {electrode!r}")
         return sweep
@@ -160,7 +162,7 @@ class Voltammogram(Quantity):
         """Leg by leg, since the charging current jumps at each corner."""
         assert isinstance(request, Voltammetry) and points.sweep is not None
         x, turns = points.sweep, turning_points(points.sweep)
-        times, current, found = table["time_s"], table[f"{electrode}_current_A_m2"], 0 * x
+        times, current, found = table["time_s"], table[outputs.current(electrode)], 0 * x
         legs = zip(pairwise(turns), pairwise(request.corners), request.potentials, strict=False)
         for leg, ((first, last), (start, stop), origin) in enumerate(legs):
             rows, own = (times > start) & (times <= stop), slice(first + bool(leg), last + 1)

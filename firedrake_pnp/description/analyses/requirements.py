@@ -5,6 +5,7 @@ import warnings
 from ...errors import CaseWarning, InputError
 from ..cell import Cell
 from ..numerics import Numerics
+from ..regimes import has_flow
 
 
 def check_transport(cell: Cell, numerics: Numerics | None) -> None:
@@ -34,7 +35,7 @@ def check_transport(cell: Cell, numerics: Numerics | None) -> None:
 
 
 def check_flow(cell: Cell, dimension: int) -> None:
-    if cell.has_flow(dimension) and cell.electrolyte.viscosity is None:
+    if has_flow(cell, dimension) and cell.electrolyte.viscosity is None:
         raise InputError(
             "electrolyte.viscosity", "is missing, and a flow needs it; or set cell.flow = false"
         )

@@ -10,7 +10,8 @@ from ..cell import Cell
 from ..electrolyte.electrolyte import Electrolyte
 from ..electrolyte.substances.filling import held_at_temperature
 from ..numerics import Numerics
-from ..schema import checks
+from ..schema import checks, handles
+from ..schema.handles import Handle
 from ..schema.keys import Key, Number, Reading, keys_of, keyword, spelled
 from ..schema.parameters import Parameter
 from .analysis import Analysis, Series
@@ -19,11 +20,9 @@ from .analysis import Analysis, Series
 class ParameterName(Key):
     def read(self, value: object, reading: Reading) -> str:
         assert reading.cell
-        name, dot, key = super().read(value, reading).strip().rpartition(".")
-        return _swept(
-            reading.cell,
-            spelled(name, {**reading.cell.boundaries, **reading.cell.regions}) + dot + keyword(key),
-        ).name
+        given = handles.parsed(super().read(value, reading).strip())
+        owner = spelled(given.owner, {**reading.cell.boundaries, **reading.cell.regions})
+        return str(_swept(reading.cell, Handle(owner, keyword(given.key))).name)
 
 
 class SweptValues(Series):
@@ -39,16 +38,16 @@ class SweptValues(Series):
 
 class SweptUnit(CurrentUnit):
     def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> str | None:
-        is_current = reading.earlier["parameter"].endswith(".current")
+        is_current = handles.parsed(reading.earlier["parameter"]).key == "current"
         return super().read_from(table, key, reading) if is_current or key in table else None
 
 
 def _driven_by(cell: Cell, parameter: str, unit: str | None = None) -> Cell:
-    name, _, key = parameter.rpartition(".")
-    old = cell.boundaries.get(name)
-    if old is None or (new := old.driven_by(key, unit)) is old:
+    swept = handles.parsed(parameter)
+    old = cell.boundaries.get(swept.owner)
+    if old is None or (new := old.driven_by(swept.key, unit)) is old:
         return cell
-    return replace(cell, boundaries={**cell.boundaries, name: new})
+    return replace(cell, boundaries={**cell.boundaries, swept.owner: new})
 
 
 def _swept(cell: Cell, name: str, key: str = "") -> Parameter:
@@ -83,7 +82,7 @@ class Sweep(Analysis):
         return _driven_by(cell, self.parameter, self.current_unit)
 
     def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
-        if self.parameter == "bulk_modulus" and cell.electrolyte.model == "classical":
+        if self.parameter == "bulk_modulus" and not cell.electrolyte.mixture_model.is_elastic:
             raise InputError("sweep.parameter", "the classical model has no bulk modulus")
         held = held_at_temperature(cell.electrolyte, self.has_transport(cell))
         if self.parameter == "temperature" and held:
@@ -102,7 +101,7 @@ class Sweep(Analysis):
         super().check(cell, numerics)
 
     def _boundary(self) -> str:
-        return self.parameter.rpartition(".")[0]
+        return handles.parsed(self.parameter).owner
 
     def has_transport(self, cell: Cell) -> bool:
         """It goes by the kind of sweep, and not by its values, to which a restart can add."""

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ..cell import Cell
 from ..scales import Scales
+from ..schema import handles
 from ..schema.keys import Choice, Flag, Number, Positive
 from ..schema.parameters import Setting
 from ..schema.waveform import Waveform
@@ -112,4 +113,6 @@ class Transient(Evolution):
         if self.is_steady():
             return setting
         # An electrode at a given current starts from 0 V, as all do.
-        return setting | {f"{k}.potential": 0.0 for k in cell.currents if k in cell.surface_fluxes}
+        return setting | {
+            handles.potential(k): 0.0 for k in cell.currents if k in cell.surface_fluxes
+        }

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ..boundaries.electrode import POTENTIAL, Electrode
 from ..cell import Cell
 from ..numerics import Numerics
-from ..schema import checks
+from ..schema import checks, handles
 from ..schema.keys import ListOf, Positive
 from ..schema.waveform import Waveform
 from .analysis import BoundaryName
@@ -76,7 +76,7 @@ class Voltammetry(Evolution):
 
     def start(self, cell: Cell) -> dict[str, float]:
         """Every potential is on already."""
-        setting, held = cell.setting(), [f"{k}.potential" for k in cell.boundaries]
+        setting, held = cell.setting(), [handles.potential(k) for k in cell.boundaries]
         return super().start(cell) | {key: setting[key] for key in held if key in setting}
 
     def typical_time(self, cell: Cell) -> float:

@@ -19,10 +19,11 @@ from ..electrolyte.electrolyte import Electrolyte
 from ..electrolyte.law.arrays import ArrayMaths
 from ..electrolyte.law.term import Maths, weighted
 from ..schema import checks
+from ..schema.handles import Handle
 from ..schema.keys import ByName, Described, ListOf, Nested, Positive, Reading, Whole, within
-from ..schema.parameters import Parameter
+from ..schema.parameters import Parameter, Value, Values
 from ..schema.units import kind_of, molar_kind, to_si
-from .boundary import Effect, Value, Values, total_charge
+from .boundary import Effect, total_charge
 
 MAX_KINDS = 10
 # Halvings that find a potential behind a capacitance, from any range, well enough for a mesh.
@@ -78,7 +79,7 @@ class Adsorption(Effect):
         self.kinds, self.capacitance, self.beside = kinds, capacitance, beside
         self.densities = [
             Parameter(
-                f"{name}.sites[{index}].density",
+                Handle(name, f"sites[{index}].density"),
                 DENSITY,
                 kind.density,
                 lambda scales: scales.charge / e,

@@ -5,16 +5,13 @@ arithmetic on dimensionless values, so the same lines give the terms of the weak
 layer that the mesh is graded for, and the charge that is reported.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+import math
+from collections.abc import Sequence
+from typing import ClassVar
 
 from ..electrolyte.electrolyte import Electrolyte
 from ..schema.keys import Described
-from ..schema.parameters import Parameter
-
-# A number, an array or a UFL expression.
-Value = Any
-Values = Mapping[str, Value]
+from ..schema.parameters import Parameter, Value, Values
 
 
 class Effect:
@@ -47,6 +44,10 @@ class Effect:
     def charge_beside(self, bulk: Electrolyte, at: Values, drop: Value) -> Value:
         """What it adds to `charge` where φ lies an array `drop` above a bulk, to size the mesh."""
         return 0
+
+    def length_scale(self, electrolyte: Electrolyte) -> float:
+        """Return the thinnest layer of diffusion that it causes, in m, for the mesh to resolve."""
+        return math.inf
 
     def energy(self, at: Values, phi: Value) -> Value:
         """Twice the energy per area that it stores, in the units of |∇φ|² times a length."""

@@ -5,11 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated
 
 from ...errors import InputError
-from ..schema import checks
+from ..schema import checks, outputs
+from ..schema.handles import Handle
 from ..schema.keys import Number
-from ..schema.parameters import Parameter
+from ..schema.parameters import Parameter, Value, Values
 from .adsorption import SITES, Adsorption, Sites
-from .boundary import Boundary, Effect, Value, Values
+from .boundary import Boundary, Effect
 from .electrode import CAPACITANCE, stern_parameter
 from .surface_flux import FLUXES, Fluxes, SurfaceFlux
 
@@ -46,11 +47,11 @@ class ChargedWall(Boundary):
 
     def effects(self, name: str) -> list[Effect]:
         charge = Parameter(
-            f"{name}.surface_charge",
+            Handle(name, "surface_charge"),
             CHARGE,
             self.surface_charge,
             lambda scales: scales.charge,
-            column=f"{name}_{'fixed_' * bool(self.sites)}charge_C_m2",
+            column=outputs.charge(name, "fixed" if self.sites else ""),
             is_listed=not self.sites,
             drives=True,
             stride=lambda capacitance: 2 * capacitance,

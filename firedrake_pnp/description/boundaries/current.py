@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...errors import InputError
+from ..schema import handles, outputs
 from ..schema.keys import Choice, Number, Reading, folded, within
 from ..schema.parameters import Parameter
 from ..schema.units import KINDS, kind_of, to_si
@@ -63,11 +64,11 @@ def current_parameter(
     """With no unit it is the total, whose unit follows from the geometry."""
     kind = UNITS[unit or "A"]
     return Parameter(
-        f"{name}.current",
+        handles.current(name),
         Current(kind, CURRENT.low, CURRENT.high),
         given,
         lambda s: s.current_density * s.length ** (POWERS[kind] if unit else s.area_power),
-        column=f"{name}_current_A_m2",
+        column=outputs.current(name),
         is_listed=False,
         drives=True,
         switches_on=True,

@@ -5,12 +5,13 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated
 
 from ...errors import InputError
-from ..schema import checks
+from ..schema import checks, handles, outputs
+from ..schema.handles import Handle
 from ..schema.keys import Number, Positive
-from ..schema.parameters import Parameter
+from ..schema.parameters import Parameter, Value, Values
 from ..schema.waveform import Varying
 from .adsorption import SITES, Adsorption, Sites
-from .boundary import Boundary, Effect, Value, Values
+from .boundary import Boundary, Effect
 from .current import CURRENT, SoleUnit, current_parameter
 from .electrode_reaction import ElectrodeReaction
 from .surface_flux import FLUXES, REACTIONS, Fluxes, SurfaceFlux
@@ -21,7 +22,7 @@ CAPACITANCE = Positive("capacitance")
 
 
 def stern_parameter(name: str, given: float) -> Parameter:
-    return Parameter(f"{name}.stern_capacitance", CAPACITANCE, given, lambda s: s.capacitance)
+    return Parameter(Handle(name, "stern_capacitance"), CAPACITANCE, given, lambda s: s.capacitance)
 
 
 class HeldPotential(Effect):
@@ -90,11 +91,11 @@ class Electrode(Boundary):
 
     def _charging(self, name: str) -> Effect:
         potential = Parameter(
-            f"{name}.potential",
+            handles.potential(name),
             POTENTIAL,
             self.potential,
             lambda scales: scales.potential,
-            column=f"{name}_potential_V" if self.current is None else "",
+            column=outputs.potential(name) if self.current is None else "",
             zero=self.potential_of_zero_charge,
             drives=True,
             switches_on=True,

@@ -10,7 +10,9 @@ import numpy as np
 from ...errors import InputError
 from ..electrolyte.bulk_reaction import SIDE, STANDARD, Side, counted, require_species, written
 from ..electrolyte.electrolyte import Electrolyte
+from ..electrolyte.law.term import Maths
 from ..schema.keys import Choice, Described, Number, Positive
+from ..schema.parameters import Value
 
 REVERSIBLE = math.inf
 """The rate constant of a reaction that is always at equilibrium."""
@@ -43,17 +45,30 @@ class ElectrodeReaction(Described):
         oxidised, reduced = self.sides(electrolyte.species[:-1])
         return float((oxidised - reduced) @ electrolyte.charges)
 
+    def log_rate(self, overpotential: Value, maths: Maths) -> Value:
+        """Return ln(k_red / k₀) at an `overpotential` n F η / RT. This is the rate law.
+
+        Butler and Volmer's is -α times that. A subclass can give another, in the arithmetic of
+        `maths`. The oxidation's constant follows from thermodynamics, as k_red exp(overpotential).
+        """
+        (alpha,) = maths.constants(np.array([self.transfer_coefficient]))
+        return -alpha * overpotential
+
     @property
     def looks_outside(self) -> bool:
         """Whether its rate depends on the potential just outside the double layer."""
         return self.kinetics == "butler-volmer" and self.rate_constant != REVERSIBLE
 
-    def rest_potential(self, electrolyte: Electrolyte) -> float:
-        """Nernst's in the bulk, in V. It is where a solve starts, and never a result."""
+    def log_quotient(self, electrolyte: Electrolyte) -> float:
+        """Return ln(Π c_ox / Π c_red) in the bulk, in mol/L, with a trace of any absent solute."""
         oxidised, reduced = self.sides(electrolyte.species[:-1])
         logs = np.log(np.where(electrolyte.bulk > 0, electrolyte.bulk / STANDARD, TRACE))
+        return float((oxidised - reduced) @ logs)
+
+    def rest_potential(self, electrolyte: Electrolyte) -> float:
+        """Return Nernst's potential in the bulk, in V. A solve starts there; it is no result."""
         slope = electrolyte.thermal_voltage / self.electrons(electrolyte)
-        return self.standard_potential + slope * float((oxidised - reduced) @ logs)
+        return self.standard_potential + slope * self.log_quotient(electrolyte)
 
     def check(self, electrolyte: Electrolyte) -> None:
         for key in ("oxidised", "reduced"):

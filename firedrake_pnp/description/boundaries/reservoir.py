@@ -7,14 +7,16 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...errors import InputError
-from ..electrolyte.electrolyte import AMOUNT, MOLAR, Electrolyte
+from ..electrolyte.electrolyte import MOLAR, Electrolyte
+from ..electrolyte.ion import AMOUNT
 from ..electrolyte.law.arrays import potentials, reacted
 from ..electrolyte.mixture import Mixture
-from ..schema import checks
+from ..schema import checks, handles, outputs
+from ..schema.handles import Handle
 from ..schema.keys import ByName, Number
-from ..schema.parameters import Parameter
+from ..schema.parameters import Parameter, Values
 from ..schema.waveform import Varying
-from .boundary import Boundary, Effect, Values
+from .boundary import Boundary, Effect
 from .current import CURRENT, SoleUnit, current_parameter
 from .electrode import POTENTIAL
 
@@ -33,7 +35,7 @@ class Opening(Effect):
 
     @property
     def held(self) -> str:
-        return f"{self._name}.potential"
+        return handles.potential(self._name)
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Reservoir(Boundary):
     def effects(self, name: str) -> list[Effect]:
         def own(key: str, kind: Number, given: InTime, **options: Any) -> Parameter:
             flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
-            return Parameter(f"{name}.{key}", kind, given, is_listed=False, **flags, **options)
+            return Parameter(Handle(name, key), kind, given, is_listed=False, **flags, **options)
 
         if self.current is None:
             drive = own(
@@ -95,7 +97,7 @@ class Reservoir(Boundary):
                 POTENTIAL,
                 self.potential,
                 scale=lambda scales: scales.potential,
-                column=f"{name}_potential_V",
+                column=outputs.potential(name),
             )
         else:
             drive = current_parameter(name, self.current, self.current_unit)
@@ -103,7 +105,7 @@ class Reservoir(Boundary):
             "pressure",
             PRESSURE,
             self.pressure,
-            scale=lambda scales: scales.cell.electrolyte.thermal_pressure,
+            scale=lambda scales: scales.pressure,
             column=f"{name}_pressure_Pa",
             stride=lambda _: 1e-3,
         )
@@ -119,14 +121,14 @@ class Reservoir(Boundary):
             own = self.electrolyte(bulk).bulk / bulk.solvent_concentration
             # A mixture of the two stays neutral. This one changes its total at a steady rate.
             span = np.log(own.sum() / ions.sum()) if own.any() and stated.any() else 0.0
-            blend = at[f"{name}.blend"]
+            blend = at[handles.blend(name)]
             if abs(span) < 1e-3:
                 ions = (1 - blend) * ions + blend * own
             else:
                 shares = np.exp(span) - np.exp(blend * span), np.exp(blend * span) - 1
                 ions = (shares[0] * ions + shares[1] * own) / (np.exp(span) - 1)
-        psi, phi = at["psi"], at.get(f"{name}.potential", 0.0)
-        pressure = psi * at[f"{name}.pressure"]
+        psi, phi = at["psi"], at.get(handles.potential(name), 0.0)
+        pressure = psi * at[handles.pressure(name)]
         beta = at["compliance"] / psi
         if bulk.reactions:
             ions = reacted(bulk, mixture, ions, pressure, beta)

@@ -8,8 +8,9 @@ from ..electrolyte.bulk_reaction import STANDARD, require_species
 from ..electrolyte.chemistry import WORST_MISFIT, worst_cycle
 from ..electrolyte.electrolyte import Electrolyte
 from ..schema import checks
+from ..schema.handles import Handle
 from ..schema.keys import ByName, ListOf, Nested, Number, within
-from ..schema.parameters import Parameter, switch
+from ..schema.parameters import Parameter, homotopy
 from .boundary import Effect
 from .electrode_reaction import ElectrodeReaction
 
@@ -29,7 +30,10 @@ class SurfaceFlux(Effect):
         current: Parameter | None = None,
     ) -> None:
         self.reactions, self.fluxes, self.current = reactions, fluxes or {}, current
-        self.onset, self.release = switch(f"{name}.onset", 0.2), switch(f"{name}.release", 1.0)
+        self.onset, self.release = (
+            homotopy(Handle(name, "onset"), 0.2),
+            homotopy(Handle(name, "release"), 1.0),
+        )
         super().__init__(self.onset, *([current, self.release] if current else []))
 
     def check(self, electrolyte: Electrolyte) -> None:
@@ -61,6 +65,10 @@ class SurfaceFlux(Effect):
     def given(self, electrolyte: Electrolyte) -> np.ndarray:
         """Each ion's flux, in mol/m²/s."""
         return np.array([self.fluxes.get(ion.name, 0.0) for ion in electrolyte.ions])
+
+    def passing(self, electrolyte: Electrolyte) -> np.ndarray:
+        """Return the `changes`, with the `given` fluxes as one more row."""
+        return np.vstack([self.changes(electrolyte), self.given(electrolyte)])
 
     def rest_potential(self, electrolyte: Electrolyte) -> float:
         """That of its quickest reaction, in V."""

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from scipy import constants
@@ -15,23 +15,23 @@ from ..schema import checks
 from ..schema.keys import (
     NEEDED,
     ByName,
-    Choice,
     Default,
     Described,
     Key,
     ListOf,
-    Name,
     Nested,
     Number,
     Positive,
-    Whole,
+    Registered,
     require_needed,
     within,
 )
-from ..schema.parameters import Parameter, Setting, switch
-from ..schema.units import molar_kind
+from ..schema.parameters import Parameter, Setting, homotopy
 from .bulk_reaction import BulkReaction
 from .chemistry import Network
+from .ion import AMOUNT, CONCENTRATION, Ion
+from .law.flux_laws import FluxLaw, nernst_planck
+from .law.mixture_models import MIXTURE_MODELS, MixtureModel
 from .substances.filling import Filling
 
 INCOMPRESSIBLE = math.inf
@@ -41,43 +41,11 @@ MOLAR = 1000.0
 DEBYE = 1e-21 / constants.c
 """1 D, in C m."""
 FARADAY = constants.e * constants.N_A
-CONCENTRATION = Positive("concentration", 1e-60)
 MODULUS = Positive("pressure", 1e-60, infinite="incompressible")
 # Water's, at optical frequencies.
 OPTICAL_PERMITTIVITY = 1.78
-ONE_WAY_ONSET = switch("one-way reactions", 0.2)
+ONE_WAY_ONSET = homotopy("one-way reactions", 0.2)
 TEMPERATURE = Positive("temperature", 1e-3, 1e9)
-
-
-class Amount(Positive):
-    """Or exactly zero."""
-
-    def _bounded(self, key: str, value: Any) -> float:
-        if checks.number(key, value) < 0:
-            raise InputError(key, f"must be positive or zero, not {value:g}")
-        return super()._bounded(key, value) if value else 0.0
-
-
-AMOUNT = Amount("concentration", CONCENTRATION.low)
-
-
-@dataclass(frozen=True)
-class Ion(Described):
-    """A solute. `concentration`, in mol/m³, is the reservoir's, or the mean of a closed cell.
-
-    `charge` is in units of e, the ratios are to the solvent, and `diffusivity` is in m²/s.
-    `dielectric_decrement`, in m³/mol, is how it lowers the relative permittivity.
-    An electrolyte with a `solvent` or `salts` looks up what a known ion leaves out.
-    """
-
-    name: Annotated[str, Name()]
-    charge: Annotated[int, Whole("", -100, 100)] = NEEDED
-    concentration: Annotated[float, AMOUNT] = NEEDED
-    _: KW_ONLY
-    volume_ratio: Annotated[float, Positive("", 1e-3, 1e4)] = 1.0
-    mass_ratio: Annotated[float, Positive("", 1e-6, 1e6)] = Default(1.0)
-    diffusivity: Annotated[float | None, Positive("diffusivity")] = None
-    dielectric_decrement: Annotated[float | None, Number(molar_kind(-1), -1e30, 1e30)] = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +71,7 @@ class Electrolyte(Described):
     relative_permittivity: Annotated[float, Number("", 1, 1e6)] = NEEDED
     solvent_concentration: Annotated[float, CONCENTRATION] = NEEDED
     bulk_modulus: Annotated[float, MODULUS] = Default(INCOMPRESSIBLE)
-    model: Annotated[str, Choice("dgm", "classical")] = "dgm"
+    model: Annotated[str, Registered(MIXTURE_MODELS)] = "dgm"
     viscosity: Annotated[float | None, Positive("viscosity")] = None
     solvent_molar_mass: Annotated[float, Positive("molar mass")] = Default(18.015e-3)
     reactions: Annotated[
@@ -112,6 +80,7 @@ class Electrolyte(Described):
     dipole_moment: Annotated[float | None, Number("electric moment", 0, 1e4 * DEBYE)] = None
     optical_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
     filled_in: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
+    flux_law: ClassVar[FluxLaw] = staticmethod(nernst_planck)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -121,7 +90,7 @@ class Electrolyte(Described):
             if names.count(name) > 1:
                 raise InputError("ions", f"the name {name!r} is taken; each must have its own")
         if self.solvent is not None or self.salts or self.filled_in:
-            checks.settle(self, **Filling(self, Ion).values)
+            checks.settle(self, **Filling(self).values)
             super().__post_init__()
         require_needed(self)
         for index, ion in enumerate(self.ions):
@@ -151,7 +120,7 @@ class Electrolyte(Described):
             )
         for index, ion in enumerate(self.ions):
             key, decrement = f"ions[{index}].dielectric_decrement", ion.dielectric_decrement or 0.0
-            if decrement and self.model == "classical":
+            if decrement and not self.mixture_model.is_elastic:
                 raise InputError(key, "needs the model 'dgm': classical ions displace no solvent")
             if decrement < 0 and not span:
                 raise InputError(key, "needs an optical_permittivity below the static one")
@@ -162,6 +131,10 @@ class Electrolyte(Described):
                     f"is too large for the volume of {ion.name!r}: with a volume_ratio of "
                     f"{ion.volume_ratio:g}, the largest allowed is {largest * MOLAR:.6g} L/mol",
                 )
+
+    @property
+    def mixture_model(self) -> MixtureModel:
+        return MIXTURE_MODELS[self.model]
 
     @cached_property
     def is_linear(self) -> bool:

@@ -5,45 +5,43 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .electrolyte import Electrolyte
-from .law.term import logarithms
+from .law.mixture_models import MixtureModel
+from .law.term import Species, logarithms
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """The dimensionless data of the species, with the solvent last.
-
-    Each μ_α is measured from a bulk in which the species has the fraction `shares`. That is the
-    true one, but for the species that are `linear`. Their unknown is w = exp(μ_α - z_α χ), where χ
-    is the sum of the other ions' μ that is Ψφ in a neutral bulk. So w is like the concentration
-    outside any double layer, whatever the potential there, and it can be zero.
-    """
+class Mixture(Species):
+    """The species of an `electrolyte`, with its `model` of how they mix."""
 
     electrolyte: Electrolyte
-    charges: np.ndarray
-    volumes: np.ndarray
-    masses: np.ndarray
-    bulk_fractions: np.ndarray
-    classical: bool
-    shares: np.ndarray
-    is_slotboom: np.ndarray
+    model: MixtureModel
 
     @classmethod
     def of(cls, electrolyte: Electrolyte) -> "Mixture":
-        ions = electrolyte.ions
-        classical = electrolyte.model == "classical"
-        volumes = np.array([1.0 if classical else ion.volume_ratio for ion in ions] + [1.0])
+        ions, model = electrolyte.ions, electrolyte.mixture_model
+        volumes = np.array([ion.volume_ratio if model.is_elastic else 1.0 for ion in ions] + [1.0])
         amounts = np.append(electrolyte.bulk, 0.0)
         amounts[-1] = electrolyte.solvent_concentration - volumes @ amounts
         return cls(
-            electrolyte,
-            charges=np.array([ion.charge for ion in ions] + [0.0]),
+            charges=np.append(electrolyte.charges, 0.0),
             volumes=volumes,
             masses=np.array([ion.mass_ratio for ion in ions] + [1.0]),
             bulk_fractions=amounts / amounts.sum(),
-            classical=classical,
             shares=amounts / amounts.sum(),
             is_slotboom=np.zeros(len(amounts), dtype=bool),
+            electrolyte=electrolyte,
+            model=model,
         )
+
+    @property
+    def liquid_masses(self) -> np.ndarray:
+        """What each carrier adds to the mass of the liquid."""
+        return np.array(self.model.of_liquid(self.masses.tolist()), float)
+
+    @property
+    def liquid_volumes(self) -> np.ndarray:
+        """What each carrier adds to the volume of the liquid."""
+        return np.array(self.model.of_liquid(self.volumes.tolist()), float)
 
     def with_slotboom(self, typical: np.ndarray) -> "Mixture":
         """The ions that have a `typical` density are linear, and measured from that."""
@@ -63,6 +61,10 @@ class Mixture:
         w = factors * np.exp((mu - self.charges * level) * self.is_slotboom)
         return np.where(self.is_slotboom, w, mu)
 
+    def at_equilibrium(self, mu: np.ndarray) -> np.ndarray:
+        """Return the unknowns of an equilibrium whose μ_α, measured from the bulk's, are `mu`."""
+        return self.carried(mu, self.bulk_fractions / self.shares)
+
     def uncarried(self, unknowns: np.ndarray) -> np.ndarray:
         """The μ_α, along the last axis. A w that has undershot zero counts as zero."""
         if not self.is_slotboom.any():
@@ -72,16 +74,4 @@ class Mixture:
 
     def with_solvent(self, changes: np.ndarray) -> np.ndarray:
         """Adds to reactions a column for the solvent, which in the DGM model conserves the mass."""
-        return np.column_stack([changes, -changes @ self.masses[:-1] * (not self.classical)])
-
-    @property
-    def size(self) -> int:
-        return len(self.charges)
-
-    @property
-    def is_solvated(self) -> bool:
-        return bool(np.any(self.volumes != 1))
-
-    @property
-    def bulk_densities(self) -> np.ndarray:
-        return self.bulk_fractions / (self.volumes @ self.bulk_fractions)
+        return np.column_stack([changes, -changes @ self.liquid_masses[:-1]])

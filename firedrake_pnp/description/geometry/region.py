@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 
 from ...errors import InputError
 from ..electrolyte.electrolyte import FARADAY, Electrolyte
+from ..schema import handles
 from ..schema.keys import Described, Flag, Number, Positive, Reading
 from ..schema.parameters import Parameter
 from ..schema.units import kind_of, to_si
@@ -66,7 +67,7 @@ class Region(Described):
             return []
         share = electrolyte.gross_concentration / electrolyte.solvent_concentration
         parameter = Parameter(
-            f"{name}.fixed_charge",
+            handles.fixed_charge(name),
             FIXED_CHARGE,
             self.fixed_charge,
             lambda _: electrolyte.solvent_concentration,

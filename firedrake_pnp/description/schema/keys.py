@@ -11,14 +11,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from ...errors import InputError, suggestion
 from . import checks
 from .units import plain, split_number, to_si
-
-if TYPE_CHECKING:
-    from ..cell import Cell
 
 T = TypeVar("T")
 
@@ -40,7 +37,8 @@ class Reading:
 
     folder: Path
     temperature: float | None = None
-    cell: "Cell | None" = None
+    # The `Cell`, once it has been read. Its own keys are declared with this module.
+    cell: Any = None
     earlier: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -121,7 +119,7 @@ class Name(Key):
 
 class Choice(Key):
     def __init__(self, *words: str) -> None:
-        self.words = words
+        self.words: Iterable[str] = words
 
     def checked(self, key: str, value: str) -> str:
         checks.choice(key, value, self.words)
@@ -129,6 +127,13 @@ class Choice(Key):
 
     def read(self, value: object, reading: Reading) -> str:
         return keyword(super().read(value, reading))
+
+
+class Registered(Choice):
+    """A name in a table to which other modules, and users, can add."""
+
+    def __init__(self, table: Mapping[str, object]) -> None:
+        self.words = table
 
 
 class Flag(Key):

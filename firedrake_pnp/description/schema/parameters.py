@@ -3,16 +3,29 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .keys import Number
 from .units import KINDS
 
-if TYPE_CHECKING:
-    from ..scales import Scales
-
-# Their values in SI units, by name.
+# The parameters' values in SI units, by name.
 Setting = Mapping[str, float]
+# A number, an array or a UFL expression.
+Value = Any
+Values = Mapping[str, Value]
+
+
+class Units:
+    """The SI value of one dimensionless unit of each quantity that a parameter can be."""
+
+    length: float
+    # The power of the metre in a boundary's area: below 2 if the cell has no end along some axis.
+    area_power: int
+    potential: float
+    capacitance: float
+    charge: float
+    pressure: float
+    current_density: float
 
 
 @dataclass(frozen=True)
@@ -31,7 +44,7 @@ class Parameter:
     name: str
     key: Number
     given: float | Callable[[float], float]
-    scale: Callable[["Scales"], float]
+    scale: Callable[[Units], float]
     _: KW_ONLY
     column: str = ""
     column_unit: float = 1.0
@@ -44,33 +57,33 @@ class Parameter:
     switches_on: bool = False
     stride: Callable[[float], float] = lambda capacitance: 1.0
     # Where the geometry decides it, and not the key.
-    own_unit: Callable[["Scales"], str] | None = None
+    own_unit: Callable[[Units], str] | None = None
 
     @property
     def variable(self) -> str:
         """Its name in the forms and in a checkpoint."""
         return self.reciprocal or self.name
 
-    def unit(self, scales: "Scales") -> str:
+    def unit(self, scales: Units) -> str:
         return self.own_unit(scales) if self.own_unit else KINDS[self.key.quantity][0]
 
     def at(self, time: float) -> float:
         value = self.given(time) if callable(self.given) else self.given
         return self.key.checked(self.name, value)
 
-    def dimensionless(self, value: float, scales: "Scales") -> float:
+    def dimensionless(self, value: float, scales: Units) -> float:
         scale = self.scale(scales)
         if self.is_logarithmic:
             return math.log(value / scale)
         return scale / value if self.reciprocal else (value - self.zero) / scale
 
-    def in_si(self, value: float, scales: "Scales") -> float:
+    def in_si(self, value: float, scales: Units) -> float:
         if self.reciprocal:
             return self.scale(scales) / value if value else float("inf")
         return (math.exp(value) if self.is_logarithmic else value) * self.scale(scales) + self.zero
 
 
-def switch(name: str, stride: float) -> Parameter:
-    """Return a parameter that is 0 in the equilibrium that a run starts from, and 1 after."""
+def homotopy(name: str, stride: float) -> Parameter:
+    """Return a homotopy parameter, which is 0 in a run's first equilibrium and 1 after it."""
     flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
     return Parameter(name, Number(), 1.0, lambda _: 1.0, stride=lambda _: stride, **flags)

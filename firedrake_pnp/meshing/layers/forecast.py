@@ -7,13 +7,16 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
-from ...description.boundaries.boundary import Value, total_charge
+from ...description.boundaries.boundary import total_charge
 from ...description.cell import Cell
 from ...description.electrolyte.mixture import Mixture
 from ...description.first_integral import LayerTable
+from ...description.geometry.placement import Segment
 from ...description.geometry.shapes import Shape, Shell
+from ...description.regimes import reservoirs_agree
 from ...description.scales import Scales
-from ...description.schema.parameters import Setting
+from ...description.schema import handles
+from ...description.schema.parameters import Setting, Value
 from ...description.slotboom import reaction_length
 
 # Rounding drowns a length below these shares of the coordinates, and of the Debye length.
@@ -88,7 +91,7 @@ class Dimensions:
         depths = {k: shape.volume / max(area, 1e-300) / unit for k, area in shape.areas.items()}
         for name in cell.boundaries if cell.solids else ():
             depths.setdefault(name, shape.extent / unit)
-            if not cell.wetted(name):
+            if not Segment(cell.geometry, cell.regions).wetted(name):
                 del depths[name]
         return cls(unit, shape.extent / unit, reach / unit, depths, shape.dimension == 1)
 
@@ -138,7 +141,7 @@ class LayerForecast:
         found = {name: [(np.zeros(1), np.array([at_wall]))] for name in self.surfaces}
         found |= {FACES: [(np.zeros(1), np.array([self.debye]))]} if self.cell.solids else {}
         for name in self.cell.gels:
-            charge = max(abs(setting.get(f"{name}.fixed_charge", 0.0)) for setting in settings)
+            charge = max(abs(setting.get(handles.fixed_charge(name), 0.0)) for setting in settings)
             crowding = 1 + charge / (self.cell.electrolyte.gross_concentration or np.inf)
             inside = max(at_wall / crowding**0.5, self.thinnest)
             found[gel_key(name)] = [(np.zeros(1), np.array([inside]))]
@@ -179,7 +182,7 @@ class LayerForecast:
         cell = self.cell
         if (
             cell.is_open
-            and cell.reservoirs_agree
+            and reservoirs_agree(cell)
             and cell.openings[cell.reservoirs[0]].concentrations
         ):
             return Mixture.of(cell.openings[cell.reservoirs[0]].electrolyte(cell.electrolyte))
@@ -192,7 +195,7 @@ class LayerForecast:
         if not self.mixture.charges.any():
             return {}
         values = self.scales.parameters(setting)
-        held = [values[v] for k in self.cell.reservoirs if (v := f"{k}.potential") in values]
+        held = [values[v] for k in self.cell.reservoirs if (v := handles.potential(k)) in values]
         bulk = (
             sum(held) / (len(held) or 1) if held or self.cell.bath else self._bulk_potential(values)
         )
@@ -250,7 +253,7 @@ class LayerForecast:
         """The most charge that a closed cell's ions can put against a surface."""
         counter = np.maximum(-sign * self.mixture.charges, 0)
         # Conserved fractions do not limit the amounts: ions gather where the density is high.
-        is_limited = self.cell.conserve == "amounts" or self.mixture.classical
+        is_limited = self.cell.conserve == "amounts" or not self.mixture.model.is_elastic
         supply = counter @ self.mixture.bulk_densities if is_limited else counter.max()
         return float(self.scales.coupling * supply * self.outline.depths[name])
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from ...description.cell import Cell
 from ...description.geometry.shapes import Shape
 from ...description.numerics import Numerics
+from ...description.regimes import has_flow, is_driven
 from ...description.schema.parameters import Setting
 from ..arrays.grouped import GroupedMesh
 from ..arrays.simplices import Simplices, lengths, subsets
@@ -78,7 +79,7 @@ def with_forecast_layers(
     coarsest = 1.0 if isinstance(cell.geometry, Shape) else 1.5
     fineness = min(0.8 * (tolerance / 5 / constant) ** (0.5 / degree), coarsest)
     walls = [name for name in cell.surfaces if name not in cell.electrodes]
-    bare = [name for name in walls if not cell.is_driven(name, settings)]
+    bare = [name for name in walls if not is_driven(cell, name, settings)]
     profiles = {k: v for k, v in forecast.lengths(settings, shortest).items() if k not in bare}
     # In 3D, cells are too dear to go on growing through a bulk in which nothing happens.
     is_still = (
@@ -88,7 +89,7 @@ def with_forecast_layers(
     fields = 1 + forecast.mixture.is_solvated
     fields += forecast.mixture.size * (moves or numerics.formulation != "reduced")
     per_box = fields * degree**dimension
-    if moves and cell.has_flow(dimension):
+    if moves and has_flow(cell, dimension):
         per_box += dimension * (degree + 1) ** dimension
     most_cells = numerics.max_unknowns / per_box * math.factorial(dimension)
     for step in (1, 2, 4) if len(found.mesh.cells) < most_cells else ():

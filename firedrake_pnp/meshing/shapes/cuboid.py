@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 
 from ...description.cell import Cell
+from ...description.geometry.placement import Segment
 from ...description.geometry.shapes import SIDES, Channel, Cuboid, Patch, Shape, Shell
 from ...errors import InputError
 from ...parallel import Comm
@@ -53,16 +54,31 @@ def graded_axes(
 
 
 def _interfaces(shape: Shape, cell: Cell) -> list[float]:
-    return [part.start / shape.unit for part in cell.stretches[1:]] if cell.regions else []
+    return (
+        [part.start / shape.unit for part in Segment(cell.geometry, cell.regions).stretches[1:]]
+        if cell.regions
+        else []
+    )
 
 
 def _faces(cell: Cell, key: str) -> dict[float, int]:
     """The inner places, in m, that a key of the lengths is for, and the side of each layer."""
     if key == FACES:
-        return {x: side for name in cell.solids for x, side in cell.wetted(name).items()}
-    gel = next((part for part in cell.stretches if gel_key(part.region or "") == key), None)
+        return {
+            x: side
+            for name in cell.solids
+            for x, side in Segment(cell.geometry, cell.regions).wetted(name).items()
+        }
+    gel = next(
+        (
+            part
+            for part in Segment(cell.geometry, cell.regions).stretches
+            if gel_key(part.region or "") == key
+        ),
+        None,
+    )
     if gel is None:
-        return cell.wetted(key)
+        return Segment(cell.geometry, cell.regions).wetted(key)
     return dict.fromkeys([gel.start, gel.stop], 0)
 
 
@@ -126,11 +142,20 @@ def _label_line(
     """Mark a 1D shape's regions and its solids' faces, and give the markers of both."""
     x = nodes * shape.unit
     centres = x[whole.cells].mean(axis=1)
-    members = {k: (start < centres) & (centres < stop) for start, stop, k in cell.stretches if k}
+    members = {
+        k: (start < centres) & (centres < stop)
+        for start, stop, k in Segment(cell.geometry, cell.regions).stretches
+        if k
+    }
     faces = [name for name in cell.boundaries if name not in shape.areas]
     inner = {name: marker for marker, name in enumerate(faces, start=len(SIDES) + 1)}
     for name, marker in inner.items():
-        whole.facets[marker] = np.array([[abs(x - place).argmin()] for place in cell.wetted(name)])
+        whole.facets[marker] = np.array(
+            [
+                [abs(x - place).argmin()]
+                for place in Segment(cell.geometry, cell.regions).wetted(name)
+            ]
+        )
     return label_zones(cell, members, whole.regions), inner
 
 

@@ -101,7 +101,7 @@ class AlgebraicSystem:
         for name, value in values.items():
             # The checks in `assign` would take a twentieth of a time step in 1D.
             self.weak_form.parameters[name].dat.data[0] = self.unknowns.get(name, value)
-        if values.keys() & self.weak_form.nonlinear:
+        if not values.keys().isdisjoint(self.weak_form.nonlinear):
             self.weak_form.derive(self.values)
 
     def admissible(self, x: np.ndarray) -> np.ndarray:

@@ -192,7 +192,7 @@ def merged_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool
     return options | outer | _python("Flattened") | _under("flat_", theirs)
 
 
-class Registered:
+class ScopedOptions:
     """Options under a prefix of their own, for as long as this object lives."""
 
     _numbers = itertools.count()

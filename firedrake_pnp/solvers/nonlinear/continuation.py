@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 
 Position = Mapping[str, float]
+# It is called between steps, at solved states, and may raise to stop the run.
+Callback = Callable[[], None]
 
 SMALLEST_STEP = 1e-7
 MOST_ATTEMPTS = 5000
@@ -58,7 +60,7 @@ class Continuation:
     def set_unit(self, name: str, unit: float) -> None:
         self._units[self._names.index(name)], self._tangent = unit, None
 
-    def leap(self, target: Position, guess: np.ndarray, after_step: Callable[[], None]) -> None:
+    def leap(self, target: Position, guess: np.ndarray, after_step: Callback) -> None:
         """Reach `target` in one solve from a guess, or if that fails, step by step."""
         position, state = self.position, self.problem.save()
         self.settle(target)
@@ -87,7 +89,7 @@ class Continuation:
         self._tangent = wanted, self.problem.tangent(direction, rough), rough
         return self._tangent[1]
 
-    def advance(self, target: Position, after_step: Callable[[], None] = lambda: None) -> None:
+    def advance(self, target: Position, after_step: Callback = lambda: None) -> None:
         """Land exactly on `target`. `after_step` is called on the way, at solved states."""
         goal = self._array({**self.position, **target})
         for _ in range(MOST_ATTEMPTS):

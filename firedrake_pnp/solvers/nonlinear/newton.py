@@ -17,7 +17,7 @@ from ..assembly.jacobian import NestedJacobian
 from ..linear.matrix_free import operator_of
 from ..linear.options import (
     MOST_FACTORED_AT_NEED,
-    Registered,
+    ScopedOptions,
     is_iterated,
     is_one_band,
     merged_options,
@@ -62,7 +62,7 @@ class Newton:
 
     def _choose_solver(self, iterates: bool) -> None:
         merged = merged_options(self.system.weak_form, self._given, iterates)
-        self.options, self._iterates = Registered(merged), iterates
+        self.options, self._iterates = ScopedOptions(merged), iterates
         has_multigrid = iterates or "gamg" in merged.values()
         # With LU inside, two more digits cost next to nothing.
         self._tight_rtol = 1e-8 if iterates else 1e-10 if has_multigrid else 1e-12

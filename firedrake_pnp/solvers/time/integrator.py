@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import brentq
 
-from ..nonlinear.continuation import Continuation, Stalled, StepFailed
+from ..nonlinear.continuation import Callback, Continuation, Stalled, StepFailed
 from ..nonlinear.newton import Newton
 from .companions import Companion
 from .control import ErrorNorm, ErrorScales, StepControl
@@ -25,7 +25,6 @@ MOST_GROWTH = {1: 8.0, 2: 2.5, 3: 1.8, 4: 1.5, 5: 1.3}
 UNJUDGED = 0.02
 MOST_FAILURES = 15
 
-Callback = Callable[[], None]
 # A function of the readings, which changes its sign at an event.
 Event = Callable[[np.ndarray], float]
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from ...boundaries.boundary import Value
+from ...schema.parameters import Value
 from ..electrolyte import Electrolyte
 from ..mixture import Mixture
-from .mixing import Material, material, state
+from .mixing import material, state
+from .mixture_models import Material
 from .term import logarithms
 
 
@@ -77,15 +78,7 @@ def _coefficients(
     mixture: Mixture, ions: np.ndarray, psi_phi: complex, pressure: complex, beta: complex
 ) -> np.ndarray:
     """The μ_α, less the ions' ln(n_α / n_α⁰)."""
-    stated = mixture.bulk_densities
-    added = ions - stated[:-1]
-    solvent = stated[-1] - mixture.volumes[:-1] @ added
-    if mixture.classical:
-        mixing, g = np.append(0 * ions, pressure - added.sum()), None
-    else:
-        dilution = np.log((ions.sum() + solvent) / stated.sum())
-        mixing, x = np.append(0 * ions, np.log(solvent / stated[-1])) - dilution, beta * pressure
-        g = pressure * (1 - x / 2 + x**2 / 3 - x**3 / 4 if abs(x) < 1e-4 else np.log(1 + x) / x)
+    mixing, g = mixture.model.mixing_potentials(mixture, ions, pressure, beta)
     at = state(ArrayMaths(), mixture, psi_phi, g, 1.0, beta)
     return mixing + [sum(term.potential(at, k) for term in at.terms) for k in range(mixture.size)]
 

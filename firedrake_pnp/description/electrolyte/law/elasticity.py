@@ -1,6 +1,6 @@
 """Compression, through g = ln(1 + βp)/β, which stays finite in the incompressible limit."""
 
-from ...boundaries.boundary import Value
+from ...schema.parameters import Value
 from .term import State, Term
 
 

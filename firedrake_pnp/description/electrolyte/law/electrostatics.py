@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...boundaries.boundary import Value
+from ...schema.parameters import Value
 from .term import State, Term
 
 

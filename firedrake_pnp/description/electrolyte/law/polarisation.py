@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 from scipy.constants import k
 
-from ...boundaries.boundary import Value
-from ..electrolyte import Electrolyte
+from ...schema.parameters import Value
+from ..mixture import Mixture
 from .term import Maths, State, Term, weighted
 
 # Below this (bE)², the series have more digits than the closed forms.
@@ -22,22 +22,23 @@ SERIES = 0.04
 
 
 class Polarisation(Term):
-    def __init__(self, electrolyte: Electrolyte, maths: Maths) -> None:
+    def __init__(self, mixture: Mixture, maths: Maths) -> None:
+        electrolyte = mixture.electrolyte
         ions, span = electrolyte.ions, electrolyte.orientational_permittivity
         decrements = np.array([ion.dielectric_decrement or 0.0 for ion in ions])
-        free = np.array([ion.volume_ratio for ion in ions]) * (electrolyte.model != "classical")
-        free = free - decrements * electrolyte.solvent_concentration / (span or 1.0)
+        free = mixture.liquid_volumes[:-1] - decrements * electrolyte.solvent_concentration / (
+            span or 1.0
+        )
         b = (electrolyte.dipole_moment or 0.0) / (k * electrolyte.temperature)
         saturation = b**2 * electrolyte.thermal_pressure / electrolyte.permittivity
         share = span / electrolyte.relative_permittivity
-        # The classical model's ions have no volume, and its last carrier is all of the liquid.
         *self.free, self.share, self.saturation = maths.constants(
             np.array([*free, 1.0, share, saturation])
         )
 
     @classmethod
-    def of(cls, electrolyte: Electrolyte, maths: Maths) -> Self | None:
-        return None if electrolyte.is_linear else cls(electrolyte, maths)
+    def of(cls, mixture: Mixture, maths: Maths) -> Self | None:
+        return None if mixture.electrolyte.is_linear else cls(mixture, maths)
 
     def lift(self, at: State) -> Value:
         """w."""

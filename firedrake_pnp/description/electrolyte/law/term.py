@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
-from ...boundaries.boundary import Value
-from ..electrolyte import Electrolyte
+from ...schema.parameters import Value
 
 
 class Maths(Protocol):
@@ -36,6 +35,37 @@ class Maths(Protocol):
 
 
 @dataclass(frozen=True)
+class Species:
+    """The dimensionless data of the species, with the solvent last.
+
+    Each μ_α is measured from a bulk in which the species has the fraction `shares`. That is the
+    true one, but for the species that have a Slotboom variable. Their unknown is
+    w = exp(μ_α - z_α χ), where χ is the sum of the other ions' μ that is Ψφ in a neutral bulk. So w
+    is like the concentration outside any double layer, whatever the potential there, and it can
+    be zero.
+    """
+
+    charges: np.ndarray
+    volumes: np.ndarray
+    masses: np.ndarray
+    bulk_fractions: np.ndarray
+    shares: np.ndarray
+    is_slotboom: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.charges)
+
+    @property
+    def is_solvated(self) -> bool:
+        return bool(np.any(self.volumes != 1))
+
+    @property
+    def bulk_densities(self) -> np.ndarray:
+        return self.bulk_fractions / (self.volumes @ self.bulk_fractions)
+
+
+@dataclass(frozen=True)
 class State:
     """At a point, in the units of `Scales`. `g` is None where it has no part in the μ_α.
 
@@ -55,11 +85,6 @@ class State:
 
 class Term:
     """One part of the free energy, through its parts of μ_α, p and D."""
-
-    @classmethod
-    def of(cls, electrolyte: Electrolyte, maths: Maths) -> Self | None:
-        """None if the electrolyte does not have it."""
-        return cls()
 
     def potential(self, at: State, species: int) -> Value:
         return 0

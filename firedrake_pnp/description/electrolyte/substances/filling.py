@@ -6,23 +6,23 @@ anew.
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ....errors import CaseWarning, InputError
 from ...schema.keys import Default, within
+from ..ion import Ion
 from .solutes import Solute, is_weak, nearest, salt_of, solute_named, solutes
 from .solvents import ROOM_TEMPERATURE, Solvent, molar_mass, properties, solvent_named
 
-if TYPE_CHECKING:
-    from ..electrolyte import Electrolyte, Ion
-
+# An `Electrolyte` that is still being made. Its module needs this one.
+Unfinished = Any
 SOLVENT_KEYS = "relative_permittivity", "solvent_concentration", "bulk_modulus", "viscosity"
 
 
 class Filling:
     """`values` are the electrolyte's new ones, by key."""
 
-    def __init__(self, given: "Electrolyte", kind: type["Ion"]) -> None:
+    def __init__(self, given: Unfinished) -> None:
         self.given, self.found = given, dict[str, float]()
         self.solvent = None if given.solvent is None else solvent_named(given.solvent)
         self.values = self._left_out(given, "")
@@ -32,7 +32,7 @@ class Filling:
         own = {ion.name: replace(ion, **self._left_out(ion, f"{ion.name}.")) for ion in given.ions}
         # An ion that only an earlier salt brought goes with that salt.
         kept = {k: ion for k, ion in own.items() if k in amounts or not self._was_a_salts(ion)}
-        ions = {name: kind(name) for name in amounts} | kept
+        ions = {name: Ion(name) for name in amounts} | kept
         if given.solvent or given.salts:
             ions = {k: self._filled(ion, amounts.get(k)) for k, ion in ions.items()}
         self.values |= {"ions": tuple(ions.values()), "filled_in": self.found}
@@ -45,7 +45,7 @@ class Filling:
             if prefix + key in self.given.filled_in and value == self.given.filled_in[prefix + key]
         }
 
-    def _was_a_salts(self, ion: "Ion") -> bool:
+    def _was_a_salts(self, ion: Ion) -> bool:
         had_amount = f"{ion.name}.concentration" in self.given.filled_in
         return had_amount and isinstance(ion.concentration, Default)
 
@@ -63,7 +63,7 @@ class Filling:
         if solvent.is_known_at(temperature := self._value("temperature")):
             for key, value in properties(solvent, temperature).items():
                 self._offer(key, value)
-        needed = SOLVENT_KEYS[: 2 if self.given.model == "classical" else 3]
+        needed = SOLVENT_KEYS[: 3 if self.given.mixture_model.is_elastic else 2]
         if lacking := [key for key in needed if isinstance(self._value(key), Default)]:
             raise InputError(
                 "temperature",
@@ -85,7 +85,7 @@ class Filling:
                 amounts[solute.name] = amounts.get(solute.name, 0.0) + count * concentration
         return amounts
 
-    def _filled(self, ion: "Ion", amount: float | None) -> "Ion":
+    def _filled(self, ion: Ion, amount: float | None) -> Ion:
         charge = None if isinstance(ion.charge, Default) else ion.charge
         if (solute := solute_named(ion.name, charge)) is None and charge is None:
             cause = f"{ion.name!r} is no known ion; {nearest(ion.name, list(solutes()))}"
@@ -107,7 +107,7 @@ class Filling:
         return {key: type(value)(f"{value:.7g}") for key, value in values.items()}
 
 
-def sources(electrolyte: "Electrolyte") -> dict[str, str]:
+def sources(electrolyte: Unfinished) -> dict[str, str]:
     """Of the values that were filled in, by key."""
     solvent = solvent_named(electrolyte.solvent or "water")
     found = {key: solvent.source(key) for key in [*SOLVENT_KEYS, "solvent_molar_mass"]}
@@ -120,7 +120,7 @@ def sources(electrolyte: "Electrolyte") -> dict[str, str]:
     return {key: found.get(key, "the default") for key in electrolyte.filled_in}
 
 
-def held_at_temperature(electrolyte: "Electrolyte", moves: bool) -> list[str]:
+def held_at_temperature(electrolyte: Unfinished, has_transport: bool) -> list[str]:
     """The keys that were filled in for its temperature, and that matter."""
-    keys = (*SOLVENT_KEYS, ".diffusivity") if moves else SOLVENT_KEYS[:3]
+    keys = (*SOLVENT_KEYS, ".diffusivity") if has_transport else SOLVENT_KEYS[:3]
     return [key for key in electrolyte.filled_in if key.endswith(keys)]

@@ -4,11 +4,20 @@ Only its difference from the primal solution is wanted, and only to a digit or t
 changes little from one point of a sweep to the next, so most points need a single Jacobian.
 """
 
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
 import numpy as np
 
-from ...solvers.nonlinear.continuation import Position, StepFailed
+from ...formulations.formulation import Formulation
+from ...solvers.nonlinear.continuation import StepFailed
+from ...solvers.nonlinear.newton import Effort
 from ..branch import Branch
 
+MOST_NEWTON_STEPS = 25
 # The tangents keep the last Jacobian if the state has since moved by this share of the difference.
 STALE_SHARE = 0.1
 
@@ -23,24 +32,91 @@ def keep_jacobian(branch: Branch, within: float) -> None:
         system.linearised_at = system.x
 
 
-class Enrichment:
-    """Solves the branch `rich` by damped Newton steps. `potentials` are the entries in kT/e."""
+@dataclass(frozen=True)
+class Estimate:
+    """The relative `errors` of a solution, by quantity. `indicators` gives each cell's share.
 
-    def __init__(self, rich: Branch, potentials: slice) -> None:
-        self.rich, self.system, self.potentials = rich, rich.system, potentials
+    Errors below `floor` are not the mesh's. Nor are those that a refinement has left far above the
+    relative `energy` of the difference between the two solves, which rounding hardly enters. If no
+    estimate could be made, the errors are infinite, and `obstacle` says why.
+    """
+
+    errors: dict[str, float]
+    indicators: Callable[[], np.ndarray]
+    floor: float = 0.0
+    energy: Callable[[], float] = lambda: math.inf
+    obstacle: str = ""
+
+    @property
+    def largest(self) -> float:
+        return max(self.errors.values())
+
+    @property
+    def worst(self) -> str:
+        """The quantity that has the largest error."""
+        return max(self.errors, key=self.errors.__getitem__)
+
+
+class EnrichedProblem:
+    """The problem of a `primal` branch at another degree, as the branch `rich`.
+
+    Its Newton steps are its own, and not those of SNES: they clip the update where the mesh is too
+    coarse for a depleted ion, reuse old factors, and stop at a digit or two of the difference.
+    `weight` is the ratio of the primal's error to that difference.
+    """
+
+    weight = 1.0
+
+    def __init__(self, primal: Branch, fine: Formulation, options: Mapping[str, Any]) -> None:
+        self.primal, self.rich = primal, Branch(fine, options, Effort())
+        self.system, slices = self.rich.system, self.rich.system.layout.slices
+        # The entries that are in kT/e.
+        self.potentials = slice(slices["mu"].stop if "mu" in slices else None)
         self._difference: np.ndarray | None = None
         # In 1D a Jacobian costs no more than a residual, so no step is worth taking without one.
-        self._reuses = rich.formulation.grid.dimension > 1
+        self._reuses = fine.grid.dimension > 1
+        self._embeddings, rise = {}, fine.degree - primal.formulation.degree
+        for degree in sorted({field.ufl_element().degree() for field in fine.fields.values()}):
+            low, high = (fd.FunctionSpace(fine.grid.mesh, "CG", k) for k in (degree - rise, degree))
+            matrix = fd.assemble(fd.interpolate(fd.TrialFunction(low), high))
+            self._embeddings[degree] = matrix, *matrix.petscmat.createVecs()
 
-    def solve(self, position: Position, primal: np.ndarray, enough: float, most_steps: int) -> bool:
-        """Solve at `position`, given the `primal` solution in the richer space.
+    def embedded(self, x: np.ndarray) -> np.ndarray:
+        """Return a state of the primal, or a change of one, in the richer space.
+
+        The multipliers are zero unless both problems have the same number of them.
+        """
+        old, new = self.primal.system.layout, self.system.layout
+        result = np.zeros(new.size)
+        for name, field in new.fields.items():
+            matrix, source, image = self._embeddings[field.ufl_element().degree()]
+            for component in range(width := field.function_space().value_size):
+                source.array_w[:] = x[old.slices[name]][component::width]
+                matrix.petscmat.mult(source, image)
+                result[new.slices[name]][component::width] = image.array_r
+        if len(old.multipliers) == len(new.multipliers):
+            result[new.tail] = x[old.tail]
+        return result
+
+    def difference(self) -> np.ndarray:
+        return self.system.x - self.embedded(self.primal.system.x)
+
+    def total(self, cells: np.ndarray) -> float:
+        """Return the sum of the values of all ranks' cells."""
+        return float(self.system.layout.sum(cells.sum()))
+
+    def shares(self, cells: np.ndarray) -> np.ndarray:
+        return cells / max(self.total(cells), 1e-300)
+
+    def solve(self, primal: np.ndarray, enough: float, most_steps: int) -> bool:
+        """Solve at the primal's parameters, given the `primal` solution in the richer space.
 
         Stops after a Newton step that changes no potential by `enough`, or at an equal accuracy.
         Returns whether it converged. If not, the state is that after the first step. If even that
         step cannot be found, the mesh is not to blame, and it raises `StepFailed`.
         """
         last, self._difference = self._difference, None
-        self.rich.path.settle(position)
+        self.rich.path.settle(self.primal.path.position)
         if not (last is not None and self._goes_on_from(primal, last, enough)):
             self.system.restore(primal)
             if not self.iterate(enough, most_steps):

@@ -7,12 +7,17 @@ from functools import reduce
 import ufl
 from ufl import conditional, exp, ln
 
-from .terms import Species
-from .weak_form import Expr
+from ...description.electrolyte.law.term import logarithms
+from ..block import Block
+from ..terms import PerSpecies
+from ..ufl_maths import constants
+from ..weak_form import Expr
 
 # Beside that of diffusion across a Debye length, the resistance of a reversible reaction whose rate
 # would otherwise be undefined.
 LEAST_RESISTANCE = 1e-12
+# In this first share of their homotopy the reactions are opened, and in the rest they are driven.
+OPENING = 0.2
 
 
 def _decay(x: Expr) -> Expr:
@@ -30,7 +35,9 @@ def softplus(x: Expr) -> Expr:
     return conditional(x > 0, x, 0) + ln(1 + _decay(x))
 
 
-def product(*, orders: Iterable[float], factors: Species, logs: Species, shift: Expr = 0) -> Expr:
+def product(
+    *, orders: Iterable[float], factors: PerSpecies, logs: PerSpecies, shift: Expr = 0
+) -> Expr:
     """exp(shift) Π A_α^ν. It is negative if any factor has undershot zero, which restores that."""
     used = [(round(nu), w, log) for nu, w, log in zip(orders, factors, logs, strict=False) if nu]
     varying = [w for nu, w, _ in used for _ in range(nu) if not isinstance(w, int)]
@@ -63,7 +70,9 @@ def electron_transfer(
     return rate * (logistic(-log_sum) + closed + slack) - gate * logistic(log_sum) * drive
 
 
-def neutrality(*, fractions: Species, positive: Species, negative: Species, fixed: Expr) -> Expr:
+def neutrality(
+    *, fractions: PerSpecies, positive: PerSpecies, negative: PerSpecies, fixed: Expr
+) -> Expr:
     """Σ z_α y_α + `fixed` = 0, as the logarithm of its two parts' ratio, which is nearly linear."""
     parts = [
         sum(z * y for z, y in zip(own, fractions, strict=True)) for own in (positive, negative)
@@ -71,3 +80,16 @@ def neutrality(*, fractions: Species, positive: Species, negative: Species, fixe
     if fixed is not None:
         parts = [parts[0] + ufl.max_value(fixed, 0), parts[1] + ufl.max_value(-fixed, 0)]
     return ln(parts[0] / parts[1])
+
+
+def gate(homotopy: Expr) -> Expr:
+    """Return how far reactions are open, from 0 to 1, at a value of their homotopy parameter."""
+    return ufl.min_value(homotopy / OPENING, 1)
+
+
+def log_activities(at: Block, level: Expr, unit: float) -> list[Expr]:
+    """Return each ln A where Ψφ is `level`, without its factor, for a `unit` in mol/m³."""
+    total = at.cell.electrolyte.solvent_concentration * at.mixture.bulk_densities.sum()
+    origins = constants(logarithms(at.mixture.shares * total / unit))
+    parts = zip(origins, at.potentials(), at.local.charges, strict=True)
+    return [origin + (mu - z * level) for origin, mu, z in parts]

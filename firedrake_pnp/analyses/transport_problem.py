@@ -1,0 +1,145 @@
+"""The state of an analysis with transport, from its first equilibrium on.
+
+Every such analysis starts from an equilibrium, with all reactions and biases off. The mesh is first
+refined for the equilibria at the potentials that the analysis meets, which are cheap to solve.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..description.case import Case
+from ..description.cell import Cell
+from ..description.geometry.shapes import Shape
+from ..description.regimes import has_flow
+from ..description.schema import handles
+from ..description.schema.parameters import Setting
+from ..formulations.dynamic import Dynamic
+from ..formulations.formulation import Formulation
+from ..formulations.physics.surface_fluxes import rate_components
+from ..meshing.grid import Grid
+from ..solvers.nonlinear.continuation import Callback
+from .adaptive_transport import AdaptiveTransport
+from .branch import Branch, assign, mean_potentials
+from .driver import Context, Memory
+from .equilibrium import AdaptiveEquilibrium
+
+
+def with_transport(case: Case, grid: Grid, degree: int) -> Dynamic:
+    """Return the block with transport that a case needs, at rest."""
+    inertia, field = getattr(case.analysis, "inertia", False), getattr(case.analysis, "field", ())
+    return Dynamic(case.cell, grid, degree, inertia, any(field))
+
+
+def resting(cell: Cell, setting: Setting) -> Setting:
+    """Return a setting with no applied field or reactions, and the bulk in every reservoir."""
+    own = {p.name for k in cell.surfaces for e in cell.effects[k] for p in e.parameters}
+    own -= {p.name for each in cell.surface_fluxes.values() for p in each.parameters}
+    off = {k: 0.0 for k, p in cell.parameters.items() if p.switches_on and k not in own}
+    return {**setting, **off}
+
+
+def _growth_with_transport(start: Formulation) -> float:
+    """Return at most how many times an equilibrium's unknowns transport has on the same mesh."""
+    dimension = start.grid.dimension
+    added: float = start.mixture.size + sum(map(len, rate_components(start).values()))
+    if has_flow(start.cell, dimension):
+        added += dimension * (1 + 1 / start.degree) ** dimension
+    return 1 + added / len(start.fields)
+
+
+class TransportProblem:
+    """Until it `is_ready`, its state is an equilibrium. After that, `adaptive` holds it.
+
+    `prepared` lists the parameters of the equilibria that the mesh has been refined for, and
+    `mesh_error` is the largest error of their charges.
+    """
+
+    def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
+        self.context, self.case, self.scales = context, context.case, formulation.scales
+        self.numerics = self.case.numerics_in(formulation.grid.dimension)
+        self.mesh_error = memory.get("mesh_error", math.nan)
+        self.prepared: list[dict[str, float]] = memory.get("prepared", [])
+        self._equilibrium: AdaptiveEquilibrium | None = None
+        if formulation.has_transport:
+            self.install(formulation, memory)
+        else:
+            self.start_from(formulation, memory)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._equilibrium is None
+
+    @property
+    def current(self) -> Branch:
+        return (self._equilibrium or self.adaptive).current
+
+    def start_from(self, equilibrium: Formulation, memory: Memory) -> None:
+        """Make an equilibrium the present state, from which to `prepare`."""
+        # A transient's own estimate covers the start, and a line is graded well enough for it.
+        is_line = isinstance(self.case.cell.geometry, Shape) and equilibrium.grid.dimension == 1
+        is_estimated = self.numerics.estimate_error and not (
+            is_line and self.case.request.follows_time
+        )
+        numerics = replace(self.numerics, petsc={}, estimate_error=is_estimated)
+        effort, forecast = self.context.effort, self.context.forecast
+        self._equilibrium = AdaptiveEquilibrium(equilibrium, numerics, effort, forecast)
+        self._equilibrium.remember(memory)
+        self._equilibrium.most_unknowns /= _growth_with_transport(equilibrium)
+
+    def install(self, formulation: Formulation, memory: Memory) -> None:
+        """Make a block with transport, as it stands, the present state."""
+        self.adaptive = AdaptiveTransport(
+            formulation, self.numerics, self.context.effort, self.case.forces
+        )
+        self.adaptive.remember(memory)
+
+    def prepare(self, settings: Sequence[Setting], after_step: Callback) -> None:
+        """Refine the mesh for the equilibria of these settings, and go on from the last of them."""
+        equilibrium, cell = self._equilibrium, self.case.cell
+        assert equilibrium is not None
+        driven = self.case.request.driven(cell)
+        electrode = driven if driven in cell.electrodes and driven not in cell.floating else None
+        for count, setting in enumerate(settings, start=1):
+            wanted = self.scales.parameters(setting)
+            # An earlier release's record has fewer parameters.
+            is_new = not any(known.items() <= wanted.items() for known in self.prepared)
+            if is_new or count == len(settings):
+                errors = equilibrium.reach(resting(cell, setting), electrode, after_step)
+                self.mesh_error = float(np.fmax(self.mesh_error, errors.get("charge", math.nan)))
+            if is_new:
+                self.prepared.append(wanted)
+        self.install(
+            self._with_transport(equilibrium.current), {"worst_miss": equilibrium.worst_miss}
+        )
+        self.adaptive.obstacle = self.adaptive.obstacle or equilibrium.obstacle
+        # Its quadrature differs from the equilibrium's, and so does its steady state, slightly.
+        self.adaptive.current.newton.solve()
+        self._equilibrium = None
+
+    def _with_transport(self, equilibrium: Branch) -> Dynamic:
+        start = equilibrium.formulation
+        dynamic = with_transport(self.case, start.grid, start.degree)
+        fields = {
+            **start.nodal_values(),
+            "mu": dynamic.mixture.at_equilibrium(mean_potentials(start)),
+        }
+        potentials = [
+            equilibrium.system.at.get(handles.potential(k), 0.0) for k in dynamic.galvanostatic
+        ]
+        multipliers = [0.0] * (len(dynamic.multipliers) - len(potentials)) + potentials
+        assign(dynamic, fields, multipliers, equilibrium.path.position)
+        return dynamic
+
+    def memory(self) -> dict[str, Any]:
+        """Return what a checkpoint keeps of it."""
+        own = {"mesh_error": self.mesh_error, "prepared": self.prepared}
+        if self._equilibrium:
+            return {**self._equilibrium.memory(), **own, "is_preparing": True}
+        return self.adaptive.memory() | own
+
+    def warn_if_inaccurate(self) -> None:
+        (self._equilibrium or self.adaptive).warn_if_inaccurate()

@@ -1,0 +1,59 @@
+"""What kind of problem a cell poses, which decides how it is solved."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .boundaries.reservoir import Reservoir
+from .cell import Cell, holds_ions
+from .electrolyte.electrolyte import ONE_WAY_ONSET
+from .schema.parameters import Setting
+
+
+def has_equilibrium(cell: Cell) -> bool:
+    """Return whether nothing need flow. Each reservoir then has the ions that the bulk has."""
+    bulk = cell.electrolyte
+    alike = (
+        np.array_equal(r.electrolyte(bulk).bulk > 0, bulk.bulk > 0) for r in cell.openings.values()
+    )
+    return reservoirs_agree(cell) and not homotopies(cell) and all(alike)
+
+
+def homotopies(cell: Cell) -> list[str]:
+    """Return the parameters that switch on the reactions and fluxes which an equilibrium lacks."""
+    own = [each.onset.variable for each in cell.surface_fluxes.values()]
+    return own if cell.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_ONSET.variable]
+
+
+def has_flow(cell: Cell, dimension: int) -> bool:
+    """Return whether the liquid can move. In 1D it cannot past a gel, or between reservoirs."""
+    return cell.flow and (dimension > 1 or (len(cell.reservoirs) < 2 and not cell.gels))
+
+
+def reservoirs_agree(cell: Cell) -> bool:
+    """Return whether all reservoirs are in one state, so that no current lasts between them."""
+    states = [
+        (each.potential, each.current, each.pressure, each.electrolyte(cell.electrolyte))
+        for each in cell.openings.values()
+    ]
+    return all(state == states[0] for state in states)
+
+
+def lacks_held_reservoir(cell: Cell) -> bool:
+    """Return whether there are reservoirs, and all are galvanostatic."""
+    return cell.is_open and all(name in cell.currents for name in cell.reservoirs)
+
+
+def is_plain(cell: Cell) -> bool:
+    """Return whether the cell is one of the source paper's: an electrolyte, and nothing more."""
+    electrolyte = cell.electrolyte
+    is_bulk = all(each == Reservoir() for each in cell.openings.values())
+    is_simple = electrolyte.bulk.all() and electrolyte.is_linear and not electrolyte.reactions
+    has_more = cell.solids or cell.gels or cell.floating or cell.bath or holds_ions(cell)
+    return bool(is_bulk and is_simple and not has_more)
+
+
+def is_driven(cell: Cell, name: str, settings: Sequence[Setting]) -> bool:
+    """Return whether anything happens at a boundary in some of these settings."""
+    drives = [p.name for effect in cell.effects[name] for p in effect.parameters if p.drives]
+    return any(setting[drive] for setting in settings for drive in drives)

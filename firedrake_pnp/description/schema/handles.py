@@ -1,0 +1,58 @@
+"""The names of the parameters and functionals that belong to a boundary or a region.
+
+A handle is the text "left.potential" that sweeps and checkpoints use, and it knows its two parts.
+So only this module puts such a name together, or takes one apart.
+"""
+
+from functools import cache
+from typing import Self
+
+
+class Handle(str):
+    """The name of the `key` of an `owner`, which is a boundary or a region."""
+
+    owner: str
+    key: str
+
+    def __new__(cls, owner: str, key: str) -> Self:
+        handle = super().__new__(cls, f"{owner}.{key}" if owner else key)
+        handle.owner, handle.key = owner, key
+        return handle
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.owner, self.key
+
+
+def parsed(text: str) -> Handle:
+    """Return the handle that a user's text names. A key of the electrolyte has no owner."""
+    owner, _, key = text.rpartition(".")
+    return Handle(owner, key)
+
+
+# A time step asks for the same few again and again.
+@cache
+def potential(boundary: str) -> Handle:
+    return Handle(boundary, "potential")
+
+
+@cache
+def current(boundary: str) -> Handle:
+    return Handle(boundary, "current")
+
+
+@cache
+def charge(boundary: str) -> Handle:
+    return Handle(boundary, "charge")
+
+
+def pressure(reservoir: str) -> Handle:
+    return Handle(reservoir, "pressure")
+
+
+def blend(reservoir: str) -> Handle:
+    """The homotopy from the electrolyte's composition, at 0, to the reservoir's own, at 1."""
+    return Handle(reservoir, "blend")
+
+
+def fixed_charge(region: str) -> Handle:
+    return Handle(region, "fixed_charge")

@@ -1,0 +1,62 @@
+"""The names of the columns of results.csv that belong to a boundary.
+
+A name is that of the boundary, then the quantity, then its SI unit. A total's unit depends on the
+`area_power`, which is the power of the metre in a boundary's area. With a power of 0 it is a mean.
+"""
+
+from collections.abc import Container, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+# A table, with an array for each column's name.
+Columns = Mapping[str, np.ndarray]
+
+CURRENT_UNITS = "A_m2", "A_m", "A"
+FLOW_UNITS = "m_s", "m2_s", "m3_s"
+FLUX_UNITS = "mol_m2_s", "mol_m_s", "mol_s"
+FORCE_UNITS = "N_m2", "N_m", "N"
+
+
+def potential(boundary: str) -> str:
+    return f"{boundary}_potential_V"
+
+
+def charge(boundary: str, kind: str = "") -> str:
+    """`kind` is "bound" for the charge of sites, "fixed" for that beside them, or empty for all."""
+    return "_".join(filter(None, [boundary, kind, "charge_C_m2"]))
+
+
+def current(boundary: str, area_power: int = 0) -> str:
+    return f"{boundary}_current_{CURRENT_UNITS[area_power]}"
+
+
+def most_total_current(boundary: str, table: Container[str]) -> str:
+    """Return the column of a boundary's total current, or if a table has none, of its mean."""
+    return next(name for power in (2, 1, 0) if (name := current(boundary, power)) in table)
+
+
+def faradaic_current(boundary: str) -> str:
+    return f"{boundary}_faradaic_current_A_m2"
+
+
+def flux(boundary: str, species: str, area_power: int = 0) -> str:
+    return f"{boundary}_{species}_flux_{FLUX_UNITS[area_power]}"
+
+
+def flow(reservoir: str, area_power: int) -> str:
+    return f"{reservoir}_flow_{FLOW_UNITS[area_power]}"
+
+
+def force(body: str, axis: str, area_power: int = 0) -> str:
+    return f"{body}_force_{axis}_{FORCE_UNITS[area_power]}"
+
+
+def coverage(boundary: str, adsorbate: str) -> str:
+    return f"{boundary}_{adsorbate}_coverage"
+
+
+def stacked(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    """Return rows as a table. Those of an earlier release can lack a column, and get NaN there."""
+    names = dict.fromkeys(name for row in [*rows[-1:], *rows] for name in row)
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}

@@ -1,0 +1,196 @@
+"""A cell on a grid, with its unknowns and the mixture that they imply.
+
+This is all that a piece of physics may read. Everything is dimensionless, in the units of `Scales`.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import grad, inner
+
+from ..description.boundaries.reservoir import Reservoir
+from ..description.cell import APPLIED_FIELD, Cell
+from ..description.electrolyte.law.arrays import Composition, composition
+from ..description.electrolyte.law.mixing import material, state
+from ..description.electrolyte.law.mixture_models import Material
+from ..description.electrolyte.mixture import Mixture
+from ..description.regimes import has_flow
+from ..description.scales import Scales
+from ..description.schema import handles
+from ..description.schema.parameters import Values
+from ..description.slotboom import typical_concentrations
+from ..internals import Space, largest_at_nodes
+from ..meshing.grid import Grid
+from . import terms
+from .regions import Regions
+from .surfaces import Surfaces
+from .ufl_maths import FormMaths, constants
+from .uniform_field import UniformField
+from .weak_form import Expr, value_of
+
+
+class Domain:
+    """What is known of a cell on a grid before it has unknowns.
+
+    Attributes:
+        parameters: A constant for each parameter of the cell, and for `rate` and `time`.
+        rest: Their values in the uniform bulk.
+        scalars: The space of the potential φ.
+        w, dx: The weight of a radial cell, and the measure of the electrolyte.
+        screening_length: The Debye length, or the cell's extent if that is less.
+        idle: The nodes that lie in solids alone.
+        galvanostatic: The boundaries whose potentials are unknowns, since their currents are given.
+    """
+
+    has_transport = has_inertia = has_field = False
+    # Whether the μ_α of a solution are uniform. Sources and transport end that.
+    is_uniform = True
+    # By so much the quadrature's degree exceeds twice that of the elements.
+    extra_quadrature = 1
+
+    def __init__(self, cell: Cell, grid: Grid, degree: int) -> None:
+        self.cell, self.grid, self.degree, electrolyte = cell, grid, degree, cell.electrolyte
+        self.has_flow = self.has_transport and has_flow(cell, grid.dimension)
+        self.galvanostatic = list(cell.currents) if self.has_transport else cell.floating
+        self.scales, self.mixture = (
+            Scales(cell, grid.unit, grid.area_power),
+            Mixture.of(electrolyte),
+        )
+        if self.has_transport:
+            typical = typical_concentrations(cell) / electrolyte.solvent_concentration
+            self.mixture = self.mixture.with_slotboom(typical)
+
+        self.rest = {**self.scales.at_rest(cell.setting()), "rate": 0.0, "time": 0.0}
+        self.parameters = {name: fd.Constant(value) for name, value in self.rest.items()}
+        self.psi, self.coupling = self.parameters["psi"], fd.Constant(self.scales.coupling)
+        self.beta = self.parameters["compliance"] / self.psi
+        components = APPLIED_FIELD[: grid.dimension]
+        self.applied_field = ufl.as_vector([self.parameters[each.variable] for each in components])
+
+        self.scalars = fd.FunctionSpace(grid.mesh, "CG", degree)
+        self.quadrature = 2 * degree + self.extra_quadrature
+        self.w, self.dx, self.extent = grid.weight, grid.dx(self.quadrature), grid.extent()
+        self.screening_length = min(electrolyte.debye_length / grid.unit, self.extent)
+        self.field = UniformField(cell, grid, self.scalars) if self.has_field else None
+        self.surfaces = Surfaces(cell, grid, self.scalars, self.quadrature, self.field)
+        self.regions = Regions(cell, grid, self.parameters, self.quadrature)
+        self.idle = self.regions.idle_nodes(degree)
+
+    @cached_property
+    def volume(self) -> float:
+        return float(fd.assemble(fd.Constant(1.0) * self.w * self.dx))
+
+
+class Block(Domain):
+    """A domain with unknowns: some `fields`, then some `multipliers` in R, all in one `state`.
+
+    The μ_α are the field `mu`, unless a subclass says otherwise. `levels` holds those of an
+    equilibrium with a bulk, or else the means that a closed cell keeps.
+    """
+
+    def create_unknowns(self, spaces: Mapping[str, Space], multipliers: int) -> None:
+        reals = [fd.FunctionSpace(self.grid.mesh, "R", 0) for _ in range(multipliers)]
+        self.state = fd.Function(fd.MixedFunctionSpace([*spaces.values(), *reals]))
+        self.fields = dict(zip(spaces, self.state.subfunctions, strict=False))
+        self.multipliers = self.state.subfunctions[len(spaces) :]
+        self.phi, self.maths = self.fields["phi"], FormMaths(self.state.subfunctions)
+        self.velocity = self.fields.get("velocity", ufl.zero(self.grid.dimension))
+        # What an applied field adds to the potential of the liquid beside an electrode.
+        self.field_potential = self.field.at_electrodes(self.applied_field) if self.field else 0
+
+        self._levels_at = _level_law(self)
+        self.levels = fd.Constant(self._levels_at(self.rest))
+        self.strength = self.psi / self.coupling * inner(grad(self.phi), grad(self.phi))
+        g, strength = self.fields.get("g"), 0 if self.cell.electrolyte.is_linear else self.strength
+        self.local = state(self.maths, self.mixture, self.phi, g, self.psi, self.beta, strength)
+
+    def update_levels(self, at: Values) -> None:
+        self.levels.assign(self._levels_at(at))
+
+    @cached_property
+    def level(self) -> Expr:
+        """χ, the sum of the ions' μ_α that equals Ψφ where the mixture is neutral."""
+        weights, mu = constants(self.mixture.level_weights), self.fields["mu"]
+        return sum(weights[k] * mu[k] for k in np.flatnonzero(~self.mixture.is_slotboom).tolist())
+
+    def potentials(self) -> list[Expr]:
+        """Return the μ_α, measured from the bulk's and without the logarithms of the `factors`."""
+        parts = zip(self.fields["mu"], self.local.charges, self.mixture.is_slotboom, strict=True)
+        return [z * self.level if is_slotboom else mu for mu, z, is_slotboom in parts]
+
+    def factors(self) -> list[Expr]:
+        """Return each species' Slotboom variable, or 1 if it has none."""
+        return [
+            self.fields["mu"][k] if own else 1 for k, own in enumerate(self.mixture.is_slotboom)
+        ]
+
+    @cached_property
+    def material(self) -> Material:
+        return material(self.mixture, self.potentials(), self.local, self.factors())
+
+    @cached_property
+    def driving_forces(self) -> list[Expr]:
+        """The force f_α on each species, times its factor."""
+        z, E = self.local.charges, self.applied_field
+        forces = terms.driving_forces(mu=self.potentials(), charges=z, psi=self.psi, field=E)
+        parts = zip(forces, self.factors(), self.mixture.is_slotboom, strict=True)
+        return [
+            terms.slotboom_force(w=w, force=f) if has_factor else f for f, w, has_factor in parts
+        ]
+
+    def entries(self, name: str, nodes: np.ndarray) -> np.ndarray:
+        """Return the places of some nodes among a field's flattened values."""
+        width = self.fields[name].function_space().value_size
+        return (width * nodes[:, None] + np.arange(width)).ravel()
+
+    def nodal_values(self) -> dict[str, np.ndarray]:
+        """Return this rank's values of the fields that share φ's nodes."""
+        return {name: f.dat.data_ro for name, f in self.fields.items() if name != "velocity"}
+
+    def derived(self) -> dict[str, fd.Function]:
+        """Return what `composition` needs beside the fields. A node gets its cells' largest."""
+        if self.cell.electrolyte.is_linear:
+            return {}
+        return {"strength": largest_at_nodes(self.surfaces.is_wet * self.strength, self.scalars)}
+
+    def potentials_at(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the μ_α where the fields have these values."""
+        return self.mixture.uncarried(values["mu"].reshape(-1, self.mixture.size))
+
+    def composition(self, values: Mapping[str, np.ndarray]) -> Composition:
+        """Return the mixture where the fields have these values."""
+        psi = value_of(self.psi)
+        beta = value_of(self.parameters["compliance"]) / psi
+        mu, strength = self.potentials_at(values), abs(values.get("strength", 0))
+        return composition(self.mixture, mu, psi * values["phi"], beta, strength, psi)
+
+
+def reservoir_law(domain: Domain, name: str) -> Callable[[Values], np.ndarray]:
+    """Return the function that gives a reservoir's μ_α at some parameters. A bath has no name."""
+    reservoir, mixture = domain.cell.openings.get(name, Reservoir()), domain.mixture
+    own = [handle(name) for handle in (handles.potential, handles.pressure, handles.blend)]
+    keys = ["psi", "compliance", "concentration", *own]
+
+    # It is asked for at every step, and seldom changes.
+    @lru_cache(maxsize=2, typed=True)
+    def law(*values: complex) -> np.ndarray:
+        at = dict(zip(keys, values, strict=True))
+        return reservoir.potentials(name, mixture.electrolyte, mixture, at)
+
+    return lambda at: law(*(at.get(key, 0.0) for key in keys))
+
+
+def _level_law(domain: Domain) -> Callable[[Values], np.ndarray]:
+    cell, mixture = domain.cell, domain.mixture
+
+    def means(at: Values) -> np.ndarray:
+        ions = mixture.bulk_densities[:-1] * np.exp(at.get("concentration", 0.0))
+        gauge = mixture.model.mean_gauge(mixture, ions)
+        if cell.conserve == "fractions":
+            ions = ions / (1 + (1 - mixture.volumes[:-1]) @ ions)
+        return np.append(ions, gauge)
+
+    return reservoir_law(domain, next(iter(cell.reservoirs), "")) if cell.has_bulk else means

@@ -1,0 +1,1 @@
+"""The pieces of physics, with a module for each. `piece.Physics` is their one interface."""

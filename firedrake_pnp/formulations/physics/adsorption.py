@@ -1,0 +1,147 @@
+"""Langmuir adsorption of ions on the sites of a surface, which is always at equilibrium.
+
+    θ_α = K_α A_α / (1 + Σ K_β A_β),        σ = Γ (z₀ + Σ z_α θ_α)
+
+The charge σ enters Gauss's law, and the amounts Γθ_α the ions' balances. Where the sites lie behind
+a capacitance C, the rise σ/C of the potential across it is a field, held everywhere else.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import inner
+
+from ...description.boundaries.adsorption import Adsorption, Coverages
+from ...description.cell import Cell
+from ...description.electrolyte.law.term import weighted
+from ...description.schema import outputs
+from ...internals import Space, own_nodes
+from ..block import Block, Domain
+from ..weak_form import Dirichlet, Equation, Expr
+from .balances import balance_rows
+from .piece import Mean, Physics
+
+
+def _adsorbing(cell: Cell) -> dict[str, Adsorption]:
+    return {k: e for k, own in cell.effects.items() for e in own if isinstance(e, Adsorption)}
+
+
+def _rise_fields(cell: Cell) -> dict[str, str]:
+    """Return their names by surface. They are numbered, since they go into PETSc's options."""
+    behind = sorted(name for name, sites in _adsorbing(cell).items() if sites.capacitance)
+    return {name: f"rise{index}" for index, name in enumerate(behind)}
+
+
+class Adlayer(NamedTuple):
+    """The ions on one surface, whose sites lie at `phi`. All is per area, in units of charge.
+
+    `spreading` is Σ Γ ln(1/θ_empty), the two-dimensional pressure.
+    """
+
+    phi: Expr
+    coverages: Coverages
+    amounts: list[Expr]
+    charge: Expr
+    spreading: Expr
+
+
+class AdsorbedIons(Physics):
+    """The sites of all surfaces."""
+
+    def __init__(self, at: Block) -> None:
+        self.at, self.over = at, at.surfaces.over_wet
+        self.sites, self.rises = _adsorbing(at.cell), _rise_fields(at.cell)
+        self._nodes = {name: at.surfaces.wet_nodes(name) for name in self.sites}
+        self.layers = {name: self._adlayer(name, sites) for name, sites in self.sites.items()}
+
+    @staticmethod
+    def is_present(domain: Domain) -> bool:
+        return bool(_adsorbing(domain.cell))
+
+    @staticmethod
+    def unknowns(domain: Domain) -> dict[str, Space]:
+        return dict.fromkeys(_rise_fields(domain.cell).values(), domain.scalars)
+
+    def _adlayer(self, name: str, sites: Adsorption) -> Adlayer:
+        at, mixture, z = self.at, self.at.mixture, self.at.local.charges[:-1]
+        phi = at.phi + (at.fields[self.rises[name]] if name in self.rises else 0)
+        total = mixture.electrolyte.solvent_concentration * mixture.bulk_densities.sum()
+        origins = dict(zip(mixture.electrolyte.species[:-1], total * mixture.shares, strict=False))
+        logs = [mu - z_i * at.psi * phi for mu, z_i in zip(at.potentials(), z, strict=False)]
+        coverages, totals = sites.coverages(at.maths, origins, logs, at.factors())
+        amounts = sites.amounts(at.parameters, coverages, len(z))
+        charge = sites.charge_when_empty(at.parameters, at.maths) + weighted(z, amounts)
+        densities = [at.parameters[each.variable] for each in sites.densities]
+        return Adlayer(phi, coverages, amounts, charge, weighted(densities, totals))
+
+    def _rise_miss(self, name: str) -> Expr:
+        rise = self.sites[name].rise(self.at.parameters, self.layers[name].charge)
+        return self.at.fields[self.rises[name]] - rise
+
+    def residuals(self) -> Mapping[str, Equation]:
+        def charges(v: Expr) -> ufl.Form:
+            return -sum(self.over(name, layer.charge * v) for name, layer in self.layers.items())
+
+        def rise(name: str, v: Expr) -> ufl.Form:
+            return self.over(name, self._rise_miss(name) * v)
+
+        return {"phi": charges} | {field: partial(rise, name) for name, field in self.rises.items()}
+
+    def storage(self) -> Mapping[str, Equation]:
+        """An ion that adsorbs gives way to its mass of solvent, so that none crosses the wall."""
+        mixture = self.at.mixture
+        rows = mixture.with_solvent(np.eye(mixture.size - 1)) @ balance_rows(self.at)
+
+        def amounts(q: Expr) -> ufl.Form:
+            tests = [inner(fd.Constant(row), q) for row in rows]
+            return self.surface_amounts(partial(weighted, tests))
+
+        return {"mu": amounts} if self.at.has_transport else {}
+
+    def surface_amounts(self, density: Callable[[list[Expr]], Expr]) -> ufl.Form:
+        return sum(
+            self.over(name, density([amount / self.at.coupling for amount in layer.amounts]))
+            for name, layer in self.layers.items()
+            if any(layer.coverages)
+        )
+
+    def dirichlet(self) -> list[Dirichlet]:
+        every = np.arange(own_nodes(self.at.scalars))
+        return [Dirichlet(v, np.setdiff1d(every, self._nodes[k])) for k, v in self.rises.items()]
+
+    def outputs(self) -> Mapping[str, Mean]:
+        species, found = self.at.cell.electrolyte.species, {}
+        for name, layer in self.layers.items():
+            found[outputs.charge(name, "bound")] = Mean(name, layer.charge, self.at.scales.charge)
+            for index, own in enumerate(layer.coverages):
+                kind = f"sites{index}_" if len(layer.coverages) > 1 else ""
+                found |= {
+                    outputs.coverage(name, kind + species[k]): Mean(name, own[k]) for k in own
+                }
+        return found
+
+    def free_energy(self, mu: Sequence[Expr]) -> ufl.Form:
+        """Return Σ Γθ_α (μ_α - z_α Ψ φ) - Γ ln(1/θ_empty), and the energy of any capacitance."""
+        at, form = self.at, 0
+        for name, layer in self.layers.items():
+            levels = [m - z * at.psi * layer.phi for m, z in zip(mu, at.local.charges, strict=True)]
+            energy = weighted(layer.amounts, levels[:-1]) - layer.spreading
+            if capacitance := self.sites[name].capacitance:
+                rise = at.fields[self.rises[name]]
+                energy += at.psi * at.parameters[capacitance.variable] * rise**2 / 2
+            form += self.over(name, energy / at.coupling)
+        return form
+
+    def hints(self) -> dict[str, Any]:
+        def follow(name: str, change: Expr) -> Expr:
+            slope = ufl.derivative(
+                self._rise_miss(name), self.at.fields[self.rises[name]], ufl.as_ufl(1.0)
+            )
+            return (1 / ufl.algorithms.expand_derivatives(slope) - 1) * change
+
+        slaved = {field: partial(follow, name) for name, field in self.rises.items()}
+        return {"slaved": slaved, "surface_fields": list(slaved)}

@@ -1,0 +1,162 @@
+"""The balances of the species, whose unknowns are the electrochemical potentials μ_α.
+
+At equilibrium they are those of Ankur, Jiwari and Singh, with no diffusivities:
+
+    ∇·J_α = 0,      J_α = -∇μ_α / M_α + ∇μ_N  (α < N),      ∇·(Σ y_α ∇μ_α) = 0
+
+With transport they are Nernst and Planck's, with the electrolyte's flux law for j_α:
+
+    ∂n_α/∂t + ∇·(n_α v + j_α) = sources
+
+The solvent's balance is then replaced by Σ a_α times all balances. That stores Σ a_α n_α - 1 = βp,
+which is exactly zero when incompressible, so rounding cannot pass for a flow however short the
+step. In the classical model it is ∇·v = 0. With no flow, the balance of forces above replaces it.
+
+A gel is at rest, so there too the forces balance. With gels the last row is that of mass, which at
+rest has no flux, and the forces enter it as a seepage too small to matter elsewhere.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import grad, inner
+
+from ...description.electrolyte.law.flux_laws import Diffusing
+from ...description.electrolyte.law.term import weighted
+from ...internals import Space
+from .. import terms
+from ..block import Block, Domain
+from ..ufl_maths import constants
+from ..weak_form import Diffusion, Equation, Expr
+from .piece import Physics
+
+# A gel's permeability, in squares of the Debye length.
+SEEPAGE = 1e-8
+# The share of a spectator ion's bulk density that stays mobile where it has been driven out.
+LEAST_MOBILE = 1e-8
+
+
+def balance_rows(domain: Domain) -> np.ndarray:
+    """Return what an amount of each species, in a row, counts in each balance, in a column."""
+    mixture, rows = domain.mixture, np.eye(domain.mixture.size)
+    last = mixture.liquid_masses if domain.cell.gels else mixture.liquid_volumes
+    rows[:, -1] = last if domain.has_flow else 0.0
+    return rows
+
+
+def volume_weights(domain: Domain) -> np.ndarray:
+    """Return the weights of the balances in the flux of volume, which classically is v."""
+    mixture, last = domain.mixture, np.eye(domain.mixture.size)[-1]
+    if domain.has_flow and not domain.cell.gels:
+        return last
+    return (last if domain.has_flow else 0) + mixture.liquid_volumes - mixture.liquid_masses
+
+
+class EquilibriumBalances(Physics):
+    """The balances whose solutions have uniform μ_α."""
+
+    @staticmethod
+    def unknowns(domain: Domain) -> dict[str, Space]:
+        mesh, size = domain.grid.mesh, domain.mixture.size
+        return {"mu": fd.VectorFunctionSpace(mesh, "CG", domain.degree, dim=size)}
+
+    def residuals(self) -> Mapping[str, Equation]:
+        at, weights = self.at, self.at.material.force_weights
+        if at.is_uniform:
+            # Any positive weights give ∇μ = 0, and their derivatives vanish with it. They must add
+            # up to 1, or unbounded classical densities would spoil the preconditioner.
+            weights = list(at.maths.frozen(ufl.as_vector(weights) / sum(weights)))
+        masses = constants(at.mixture.masses)
+        fluxes = terms.equilibrium_fluxes(mu=at.potentials(), masses=masses, weights=weights)
+        return {"mu": lambda q: terms.divergence(fluxes=fluxes, q=q) * at.w * at.dx}
+
+    def hints(self) -> dict[str, Any]:
+        at, mobility = self.at, np.diag(1 / self.at.mixture.masses)
+        mobility[:, -1] = -1
+        mobility[-1] = at.mixture.bulk_fractions
+        u, v = fd.TrialFunction(at.scalars), fd.TestFunction(at.scalars)
+        # A closed cell's block is singular. The mass term is in the preconditioner alone.
+        shift = fd.Constant(0.0 if at.cell.is_open else 0.01 * at.extent**-2)
+        stiffness = (inner(grad(u), grad(v)) + shift * u * v) * at.w * at.dx
+        held = np.union1d(at.surfaces.reservoir_nodes(), at.idle)
+        return {"diffusion": Diffusion("mu", mobility, stiffness, held)}
+
+
+class NernstPlanck(Physics):
+    """The balances with diffusion, migration and advection. They start as the uniform bulk."""
+
+    unknowns = staticmethod(EquilibriumBalances.unknowns)
+
+    def __init__(self, at: Block) -> None:
+        self.at, mixture = at, at.mixture
+        self.masses = mixture.model.of_liquid(constants(mixture.masses))
+        if mixture.is_slotboom.any():
+            at.fields["mu"].dat.data_wo[...] = mixture.at_equilibrium(np.zeros(mixture.size))
+
+    def diffusive_fluxes(self, forces: Sequence[Expr]) -> list[Expr]:
+        """Return the j_α that these forces drive, at the present densities."""
+        at, electrolyte, densities = (
+            self.at,
+            self.at.cell.electrolyte,
+            list(self.at.material.capacities),
+        )
+        for k in self._spectators():
+            densities[k] += fd.Constant(LEAST_MOBILE * at.mixture.bulk_densities[k])
+        stated = np.array([ion.diffusivity for ion in electrolyte.ions]) / at.scales.diffusivity
+        D = [at.regions.diffusivity_factor * each for each in constants(stated)]
+        return type(electrolyte).flux_law(
+            Diffusing(densities, at.factors(), forces, D, self.masses)
+        )
+
+    def _spectators(self) -> list[int]:
+        """Return the logarithmic ions that take no part in reactions, and cannot cross the cell.
+
+        Past the limiting current these are driven out of a growing layer, and their μ_α would fall
+        without bound there. So a trace of each stays mobile. It has nowhere to leak to.
+        """
+        cell, electrolyte = self.at.cell, self.at.cell.electrolyte
+        if not cell.surface_fluxes or len(cell.reservoirs) > 1:
+            return []
+        changes = [each.passing(electrolyte) for each in cell.surface_fluxes.values()]
+        reacts = np.vstack([*changes, electrolyte.network.changes]).any(axis=0)
+        is_logarithmic = ~self.at.mixture.is_slotboom[:-1]
+        return np.flatnonzero(~reacts & is_logarithmic & (electrolyte.charges != 0)).tolist()
+
+    def fluxes(self) -> list[Expr]:
+        """Return N_α = n_α v + j_α."""
+        parts = zip(
+            self.at.material.carriers, self.diffusive_fluxes(self.at.driving_forces), strict=True
+        )
+        return [n * self.at.velocity + j for n, j in parts]
+
+    def residuals(self) -> Mapping[str, Equation]:
+        at, n, fluxes = self.at, self.at.material.carriers, self.fluxes()
+        force = weighted(at.material.force_weights, at.driving_forces)
+        if not at.has_flow:
+            fluxes[-1] = -force
+        elif at.cell.gels:
+            seepage = fd.Constant(SEEPAGE * at.screening_length**2 / at.scales.viscosity)
+            fluxes[-1] = (
+                weighted(self.masses, n) * at.velocity - seepage * at.regions.is_gel * force
+            )
+        else:
+            fluxes[-1] = weighted(at.mixture.model.of_liquid(at.local.volumes), fluxes)
+        return {"mu": lambda q: terms.divergence(fluxes=fluxes, q=q) * at.w * at.dx}
+
+    def storage(self) -> Mapping[str, Equation]:
+        at, mixture, n = self.at, self.at.mixture, self.at.material.carriers
+        last = at.material.compression if at.has_flow else 0
+        if at.has_flow and at.cell.gels:
+            last += weighted(constants(mixture.liquid_masses - mixture.liquid_volumes), n)
+            last *= 1 - at.regions.is_gel
+        return {"mu": lambda q: inner(ufl.as_vector([*n[:-1], last]), q) * at.w * at.dx}
+
+    def free_energy(self, mu: Sequence[Expr]) -> ufl.Form:
+        at, (n, p) = self.at, (self.at.material.carriers, self.at.material.pressure)
+        energy = terms.mixture_energy(
+            n=n, mu=mu, charges=at.local.charges, psi_phi=at.psi * at.phi, p=p
+        )
+        return energy * at.w * at.dx

@@ -1,0 +1,122 @@
+"""The liquid's balance of momentum: Stokes's equations, or with inertia Navier and Stokes's.
+
+    ∂(ρv)/∂t + ∇·(ρ v⊗v) - ∇·(2η sym ∇v) + Σ n_α f_α = 0,      f_α = ∇μ_α - z_α Ψ E
+
+The μ_α hold the pressure, and the velocity is one degree above them: a Taylor-Hood pair. Walls have
+no slip, and solids and gels are at rest.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import firedrake as fd
+import numpy as np
+import ufl
+from scipy.constants import R
+from ufl import grad, inner
+
+from ...internals import Space, own_nodes
+from .. import terms
+from ..block import Block, Domain
+from ..weak_form import Dirichlet, Equation, Expr
+from .piece import Physics
+
+# Rounding leaves the axis of a refined mesh within this share of its size from x = 0.
+AXIS = 1e-12
+
+
+def viscous_stress(at: Block, velocity: Expr, u: Expr) -> Expr:
+    """Return the integrand of -∇·(2η sym ∇v), tested with u."""
+    eta, r = at.psi * fd.Constant(at.scales.viscosity), fd.SpatialCoordinate(at.grid.mesh)[0]
+    turns = at.grid.radial_power
+    return terms.viscous_stress(velocity=velocity, viscosity=eta, radius=r, turns=turns, u=u)
+
+
+def permeable_surfaces(domain: Domain) -> list[str]:
+    """Return the outer surfaces whose reactions or given fluxes carry mass across them."""
+    masses, found = domain.mixture.liquid_masses[:-1], []
+    for name, each in domain.cell.surface_fluxes.items():
+        rows = each.passing(domain.cell.electrolyte)
+        if (abs(rows @ masses) > 1e-12 * abs(rows) @ masses).any() and domain.grid.markers[
+            name
+        ] != []:
+            found.append(name)
+    return found
+
+
+class Stokes(Physics):
+    """The velocity, with viscosity and the forces on the species."""
+
+    @staticmethod
+    def is_present(domain: Domain) -> bool:
+        return domain.has_flow
+
+    @staticmethod
+    def unknowns(domain: Domain) -> dict[str, Space]:
+        return {"velocity": fd.VectorFunctionSpace(domain.grid.mesh, "CG", domain.degree + 1)}
+
+    def residuals(self) -> Mapping[str, Equation]:
+        at = self.at
+
+        def momentum(u: Expr) -> ufl.Form:
+            force = terms.body_force(n=at.material.capacities, forces=at.driving_forces, u=u)
+            return (viscous_stress(at, at.velocity, u) + force) * at.w * at.dx
+
+        return {"velocity": momentum}
+
+    def dirichlet(self) -> list[Dirichlet]:
+        at, grid, space = self.at, self.at.grid, self.at.velocity.function_space()
+        held = np.zeros((own_nodes(space), grid.dimension), dtype=bool)
+        if grid.radial_power:
+            x = fd.Function(space).interpolate(fd.SpatialCoordinate(grid.mesh)).dat.data_ro
+            held[abs(x.reshape(-1, grid.dimension)[:, 0]) < AXIS * at.extent, 0] = True
+        held[np.intersect1d(grid.nodes(space), self._wall_nodes())] = True
+        held[at.regions.still_nodes(at.degree + 1)] = True
+        return [Dirichlet("velocity", np.flatnonzero(held))]
+
+    def _wall_nodes(self) -> np.ndarray:
+        """Return the nodes that reach a facet which no mass crosses, whatever markers it has."""
+        at, grid, degree = self.at, self.at.grid, self.at.degree + 1
+        space = fd.FunctionSpace(grid.mesh, "CG", degree)
+        square = fd.TrialFunction(space) * fd.TestFunction(space)
+        if grid.radial_power:
+            square *= ufl.max_value(
+                fd.SpatialCoordinate(grid.mesh)[0] - fd.Constant(AXIS * at.extent), 0
+            )
+        whole, *openings = (
+            fd.assemble(square * grid.ds(name, 2 * degree), diagonal=True).dat.data_ro
+            for name in [None, *at.cell.reservoirs, *permeable_surfaces(at)]
+        )
+        return np.flatnonzero(whole - sum(openings) > 1e-13 * whole)
+
+
+class Inertia(Physics):
+    """The terms with the mass density ρ."""
+
+    def __init__(self, at: Block) -> None:
+        self.at, electrolyte = at, at.cell.electrolyte
+        unit = (
+            electrolyte.solvent_molar_mass * at.scales.velocity**2 / (R * electrolyte.temperature)
+        )
+        self.density = at.mixture.model.inertia(at.mixture, at.material, at.maths, unit)
+
+    @staticmethod
+    def is_present(domain: Domain) -> bool:
+        return domain.has_inertia and domain.has_flow
+
+    def residuals(self) -> Mapping[str, Equation]:
+        at = self.at
+        flux = terms.momentum_flux(density=self.density, velocity=at.velocity)
+
+        def advection(u: Expr) -> ufl.Form:
+            outflow = inner(flux * fd.FacetNormal(at.grid.mesh), u) * at.w
+            leaving = sum(outflow * at.grid.ds(name, at.quadrature) for name in at.cell.reservoirs)
+            return leaving - inner(flux, grad(u)) * at.w * at.dx
+
+        return {"velocity": advection}
+
+    def storage(self) -> Mapping[str, Equation]:
+        at = self.at
+        return {"velocity": lambda u: self.density * inner(at.velocity, u) * at.w * at.dx}
+
+    def free_energy(self, mu: Sequence[Expr]) -> ufl.Form:
+        return self.storage()["velocity"](self.at.velocity / 2)

@@ -1,0 +1,85 @@
+"""The files of a run: its tables, its summary, its fields and its pictures."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..description.analyses.analysis import Analysis
+from ..description.case import Case
+from ..description.schema.keys import kinds_of
+from ..files import paraview
+from ..files.folder import Folder, csv_bytes, in_all_formats
+from ..parallel import on_root
+from .results import Result
+
+if TYPE_CHECKING:
+    from ..analyses.solution import Solution
+
+CHECKPOINT = "checkpoint.h5"
+SHARED_FILES = [
+    *(CHECKPOINT, "results.csv", "probes.csv", "summary.json", "profile.csv"),
+    *("fields.pvd", "fields.png", "line_cut.png", "streamlines.png"),
+]
+
+
+class RunFolder(Folder):
+    saved = CHECKPOINT
+
+    def outputs(self) -> list[str]:
+        return in_all_formats(SHARED_FILES + [k for kind in kinds_of(Analysis) for k in kind.files])
+
+    def clear(self) -> None:
+        def remove_pieces() -> None:
+            if (self.path / paraview.COLLECTION).exists():
+                paraview.remove_pieces(self.path)
+
+        self._on_root(remove_pieces)
+        super().clear()
+
+    def write_tables(self, result: Result, case: Case) -> None:
+        def write() -> None:
+            tables, probes = case.request.tables(result.table, result.probes)
+            for name, table in tables.items():
+                if table:
+                    self._replace(name, csv_bytes(table))
+            if probes:
+                point, probe = map(np.ravel, np.indices(probes["potential_V"].shape))
+                columns = {"point": point, "probe": probe, **probes}
+                self._replace("probes.csv", csv_bytes({k: v.ravel() for k, v in columns.items()}))
+            self._replace("summary.json", json.dumps(result.summary, indent=2).encode() + b"\n")
+
+        self._on_root(write)
+
+    def write_pictures(self, result: Result, case: Case) -> None:
+        solution = result.solution
+        if is_line := solution.mesh.topological_dimension == 1:
+            profile = solution.profile()
+            self._on_root(lambda: self._replace("profile.csv", csv_bytes(profile)))
+        if not self.output.pictures:
+            return
+        from ..plotting.plots import Plots
+
+        if not is_line and case.fields == "last":
+            self._write_fields(self.path / paraview.COLLECTION, solution)
+        plots = Plots(case, result.table, solution)
+        self.write_figures(plots.figures)
+
+    def _write_fields(self, path: Path, solution: "Solution") -> None:
+        functions = solution.functions()
+        nodes = next(iter(functions.values())).function_space().dim()
+        self._on_root(lambda: paraview.require_room(self.path, functions, nodes))
+        paraview.write(path, functions)
+
+    def write_piece(self, solution: "Solution", number: int) -> str:
+        """One of a series of fields, and its file's name."""
+        path = self.path / paraview.PIECES / f"point_{number}.pvd"
+        self._write_fields(path, solution)
+        return on_root(self.comm, lambda: paraview.piece_of(path))
+
+    def write_series(self, points: Sequence[float], pieces: Mapping[int, str]) -> None:
+        self._on_root(
+            lambda: self._replace(paraview.COLLECTION, paraview.collection(points, pieces))
+        )
