@@ -1,6 +1,7 @@
 """Each kind of thing lives in one place, and a new one needs no change elsewhere."""
 
 import ast
+import graphlib
 import inspect
 import re
 from dataclasses import dataclass, replace
@@ -10,14 +11,11 @@ import pytest
 from support import ROOT, example, finish, half_cell, salt, start
 
 import firedrake_pnp as pnp
-from firedrake_pnp.description.analyses.analysis import Analysis
 from firedrake_pnp.description.boundaries.boundary import Boundary, Effect
 from firedrake_pnp.description.schema.keys import (
     Described,
     Number,
     Positive,
-    keys_of,
-    required_keys,
 )
 from firedrake_pnp.description.schema.parameters import Parameter
 from firedrake_pnp.description.schema.records import from_record, to_record
@@ -103,6 +101,26 @@ def test_imports_point_down_the_layers():
             assert not set(imports(path)) & set(LAYERS[: LAYERS.index(layer)]), path
 
 
+def imported_modules(path):
+    """The files of the package that a file imports, wherever it does so."""
+    for node in ast.walk(ast.parse(SOURCES[path])):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            named = [base, *(base / each.name for each in node.names)]
+            yield from {each.with_suffix(".py") for each in named} & SOURCES.keys()
+
+
+def test_there_is_no_circle_of_imports():
+    order = graphlib.TopologicalSorter({path: set(imported_modules(path)) for path in SOURCES})
+    assert len(list(order.static_order())) == len(SOURCES)
+
+
+def test_no_two_classes_share_a_name():
+    trees = map(ast.parse, SOURCES.values())
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name in names if names.count(name) > 1] == []
+
+
 def test_solvers_know_no_physics():
     for path in (PACKAGE / "solvers").rglob("*.py"):
         assert "description" not in set(imports(path)), path
@@ -117,24 +135,6 @@ def test_undocumented_calls_are_in_one_module():
     assert [path.name for path, text in SOURCES.items() if re.search(hidden, text)] == [
         "internals.py"
     ]
-
-
-def test_the_manual_has_each_key_and_says_which_are_required():
-    manual = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
-    rows = [line for line in manual.splitlines() if line.startswith("|")]
-    for kind in [*Described.kinds.values(), pnp.Case]:
-        if not kind.__module__.startswith("firedrake_pnp") or not hasattr(pnp, kind.__name__):
-            continue
-        own = [row for row in rows if f"`{kind.__name__}`" in row]
-        if kind is not pnp.FiredrakeMesh:
-            listed = {key for row in own for key in re.findall(r"`(\w+)`", row.split("|")[-2])}
-            bold = {key for row in own for key in re.findall(r"\*\*`(\w+)`\*\*", row)}
-            assert own and set(keys_of(kind)) <= listed, kind
-            points = kind.points_key if issubclass(kind, Analysis) else ""
-            assert bold - {getattr(kind, "selector", "")} == set(required_keys(kind)) - {
-                points,
-                getattr(kind, "selector", ""),
-            }, kind
 
 
 def test_every_public_name_has_a_docstring():

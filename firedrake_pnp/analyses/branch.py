@@ -34,7 +34,7 @@ class Evaluator:
 
     def response(self, name: str) -> float:
         if name in self.surfaces.fixed:
-            return self.system.reaction(self.surfaces.fixed[name]) / self.surfaces.areas[name]
+            return self.system.reading(self.surfaces.fixed[name]) / self.surfaces.areas[name]
         return self.surfaces.response(name, self.system.at, self._phi(self.system.x)).real
 
     def _phi(self, x: np.ndarray) -> np.ndarray:
@@ -49,6 +49,7 @@ class Branch(Evaluator):
     ) -> None:
         super().__init__(formulation)
         self.newton = Newton(self.system, options, effort, formulation.objection)
+        self.linear = self.newton.linear
         debye_length = self.cell.electrolyte.debye_length / formulation.grid.unit
         self.typical_capacitance = max(0.5 / debye_length, 1 / formulation.extent)
         parameters = self.cell.parameters.values()
@@ -62,9 +63,7 @@ class Branch(Evaluator):
 
     def change(self, name: str, dx: np.ndarray, direction: Position) -> float:
         if name in self.surfaces.fixed:
-            return (
-                self.system.functional_change(handles.charge(name), dx) / self.surfaces.areas[name]
-            )
+            return self.linear.change_of(handles.charge(name), dx) / self.surfaces.areas[name]
         # A step along the imaginary axis gives the derivative with no cancellation.
         direction = {**direction, **self.system.controlled(dx)}
         at = {k: value + 1e-30j * direction.get(k, 0.0) for k, value in self.system.at.items()}
@@ -119,7 +118,7 @@ class Branch(Evaluator):
         values = np.array([self.response(name) for name in self.cell.surfaces])
         if not self._is_extremely_graded:
             return values
-        self.system.linearise()
+        self.linear.update()
         return values + self.changes(self.newton.correction(self.system.residual()), {})
 
     def capacitance(self, electrode: str) -> float:
@@ -130,9 +129,9 @@ class Branch(Evaluator):
         tangent = self.tangent(electrode)
         capacitance = self.changes(tangent, direction)[index]
         if self._is_extremely_graded:
-            residual = self.system.tangent_residual(tangent, direction)
+            residual = self.linear.tangent_residual(tangent, direction)
             if fixed := self.surfaces.fixed.get(electrode):
-                capacitance = self.system.reaction(fixed, residual) / self.surfaces.areas[electrode]
+                capacitance = self.system.reading(fixed, residual) / self.surfaces.areas[electrode]
             residual[self.system.layout.tail] = 0.0
             capacitance += self.changes(self.newton.correction(residual), {})[index]
         return float(capacitance)

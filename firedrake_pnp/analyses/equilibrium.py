@@ -100,7 +100,7 @@ class AdaptiveEquilibrium(Adaptive[EquilibriumEstimator]):
         given = current.path.position[cell.drives[name].variable]
         charge = current.response(name) if cell.electrodes else given
         charge += current.means().get(outputs.charge(name, "bound"), 0.0)
-        leak = abs(current.system.reaction(reservoir)) / current.surfaces.areas[name]
+        leak = abs(current.system.reading(reservoir)) / current.surfaces.areas[name]
         leak = max(leak - self._stray_charge(), 0.0)
         share = leak / max(abs(charge), 1e-9 * current.typical_capacitance)
         if current.formulation.grid.radial_power == 0:

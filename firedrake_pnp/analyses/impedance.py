@@ -51,16 +51,14 @@ def _impedance(branch: Branch, name: str, found: Response) -> complex:
         """Return what the real or the imaginary part of the response adds to the current."""
         dx, rows = part(u), part(terms.steady)
         ions = (
-            system.change_of(handles.current(name), dx, rows)
+            branch.linear.change_of(handles.current(name), dx, rows)
             if name in branch.cell.terminals
             else 0
         )
         if fixed and name in branch.cell.reservoirs:
             own = np.sum(fixed.shares * part(terms.field_charge)[fixed.entries])
             return ions + 1j * rate * float(system.layout.sum(own))
-        charge = (
-            system.reaction(fixed, rows) if fixed else area * branch.change(name, dx, direction)
-        )
+        charge = system.reading(fixed, rows) if fixed else area * branch.change(name, dx, direction)
         return ions + 1j * rate * charge / branch.formulation.scales.coupling
 
     current = current_of(np.real, branch.direction(name)) + 1j * current_of(np.imag, {})

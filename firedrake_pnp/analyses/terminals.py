@@ -42,19 +42,19 @@ class Terminals:
 
     def _reactions(self) -> np.ndarray:
         system = self.system
-        system.linearise()
+        self.branch.linear.update()
         dx = self.branch.newton.correction(system.residual())
-        return system.free_residual() + system.tangent_residual(dx, {})
+        return system.free_residual() + self.branch.linear.tangent_residual(dx, {})
 
     def _flux(self, name: str, weights: np.ndarray) -> float:
-        gauge = self.formulation.flux(name, weights)
+        functional = self.formulation.flux(name, weights)
         if name in self.branch.cell.surface_fluxes:
-            return self.system.reading(gauge)
+            return self.system.reading(functional)
         if self._is_corrected:
             residual = self.branch.once("reactions", self._reactions)
         else:
             residual = self.system.free_residual()
-        return self.system.reading(gauge, residual)
+        return self.system.reading(functional, residual)
 
     def current(self, name: str) -> float:
         """That of the ions."""
@@ -81,13 +81,19 @@ class Terminals:
 
         The potential's is as `potential_change` has it.
         """
-        system, gauge, rise = self.system, handles.current(name), self.potential_change(name, dx)
+        system, functional, rise = (
+            self.system,
+            handles.current(name),
+            self.potential_change(name, dx),
+        )
         if not self._is_corrected:
-            return system.functional_change(gauge, dx), rise
-        residual = system.tangent_residual(dx, direction)
+            return self.branch.linear.change_of(functional, dx), rise
+        residual = self.branch.linear.tangent_residual(dx, direction)
         more = self.branch.newton.correction(residual)
         rise += system.controlled(more).get(handles.potential(name), 0.0)
-        return system.change_of(gauge, dx, residual) + system.functional_change(gauge, more), rise
+        return self.branch.linear.change_of(
+            functional, dx, residual
+        ) + self.branch.linear.change_of(functional, more), rise
 
     def conductance(self, name: str) -> float:
         """dI/dV, with what is given on the other boundaries held."""
@@ -96,7 +102,7 @@ class Terminals:
             if not self.branch.cell.conducts(name):
                 return 0.0
             tangent = self.branch.tangent(name)
-            self.system.linearise()
+            self.branch.linear.update()
             change, rise = self.slope(name, tangent, self.branch.direction(name))
             return change / rise
 

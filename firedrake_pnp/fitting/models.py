@@ -156,7 +156,7 @@ class SteadyModel(Model):
         for index, point in enumerate(request.points):
             branch.path.settle(self.target(branch, self.case, index))
             branch.newton.restore(self._states[index])
-            branch.system.linearise()
+            branch.linear.update()
             near = [
                 [Neighbour(g, h, request.setting(g.cell, point)) for g, h in own] for own in sides
             ]
@@ -206,10 +206,10 @@ class CapacitanceModel(ChargeModel):
 class CurrentModel(ChargeModel):
     @property
     def reading(self) -> Observable:
-        name, gauge = self.measured.electrode, handles.current(self.measured.electrode)
+        name, functional = self.measured.electrode, handles.current(self.measured.electrode)
         return Observable(
-            lambda at: at.system.functional(gauge),
-            lambda branch, dx: branch.system.functional_change(gauge, dx),
+            lambda at: at.system.reading(at.system.weak_form.functionals[functional]),
+            lambda branch, dx: branch.linear.change_of(functional, dx),
             lambda at: at.formulation.scales.current_density / at.surfaces.areas[name],
         )
 

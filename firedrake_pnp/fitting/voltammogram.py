@@ -88,7 +88,7 @@ class VoltammogramModel(Model):
             raise StepFailed("the equations have changed their form")
         system.set_parameters(scales.parameters(resting(cell, analysis.start(cell))))
         system.restore(leader.system.x)
-        leader.system.linearise()
+        leader.linear.update()
         miss = system.residual() - leader.system.residual()
         system.restore(system.x + leader.newton.solve_linear(-miss))
         trajectory = Trajectory(system, readings, drive_of(analysis, scales), scales.time)

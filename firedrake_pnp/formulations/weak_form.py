@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -53,6 +53,14 @@ class NodalSum:
 Functional = Dirichlet | NodalSum
 
 
+class Condition(NamedTuple):
+    """A `functional` equals `factor` times the parameter `target`. With none, the unknown does."""
+
+    functional: str
+    target: str
+    factor: float
+
+
 @dataclass(frozen=True)
 class FluxControl:
     """Makes a `parameter` an unknown, such that a flux through its boundary is given.
@@ -71,6 +79,14 @@ class FluxControl:
     target_factor: float
     release: str = ""
     at_rest: str = ""
+
+    def condition(self, at: Values) -> Condition:
+        """Return its equation at these parameters, but for the rate of change of the store."""
+        if not at["rate"] and (self.at_rest == "parameter" or at.get(self.release, 1) < 1):
+            return Condition("", self.parameter, 1.0)
+        if not at["rate"] and self.at_rest == "store":
+            return Condition(self.store, self.target, 0.0)
+        return Condition(self.flux, self.target, self.target_factor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,7 @@ def corrected(newton: Newton, response: Response) -> Response:
 
 
 def _terms(newton: Newton, u: np.ndarray, direction: Position) -> Terms:
-    parts = newton.system.terms_change(u.real, direction), newton.system.terms_change(u.imag, {})
+    parts = newton.linear.terms_change(u.real, direction), newton.linear.terms_change(u.imag, {})
     return Terms(*(real + 1j * imaginary for real, imaginary in zip(*parts, strict=True)))
 
 
@@ -65,7 +65,7 @@ def _lagged(newton: Newton, first: np.ndarray, tolerance: float) -> np.ndarray:
     system, layout = newton.system, newton.system.layout
 
     def G(u: np.ndarray) -> np.ndarray:
-        stored = system.values["rate"] * system.terms_change(u, {}).stored
+        stored = system.values["rate"] * newton.linear.terms_change(u, {}).stored
         return newton.solve_linear(stored, rough=tolerance > ALONE)
 
     # Solving for u - J⁻¹b keeps the digits of a small imaginary part.

@@ -19,6 +19,7 @@ from support import (
 
 import firedrake_pnp as pnp
 from firedrake_pnp.description.electrolyte.electrolyte import FARADAY
+from firedrake_pnp.solvers.assembly.linearisation import Linearisation
 
 CASES = {
     key: list(rows)
@@ -126,10 +127,10 @@ def test_the_bordered_matrix_is_the_derivative_of_the_mixed_form():
     system = AlgebraicSystem(pnp.solve(cell).solution._formulation.weak_form())
     x, dx = system.x, np.random.default_rng(1).normal(size=system.layout.size)
     dx[system.fixed] = 0
-    system.linearise()
+    (linear := Linearisation(system, is_flat=False)).update()
     source, image = system.layout.vector(), system.layout.vector()
     source.array[:] = dx
-    system.jacobian.matrix.mult(source, image)
+    linear.jacobian.matrix.mult(source, image)
     sides = []
     for sign in (1, -1):
         system.set_state(x + sign * 1e-6 * dx)

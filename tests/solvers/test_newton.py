@@ -26,7 +26,7 @@ def test_a_failed_factorisation_is_not_the_last(place):
     run = Simulation(Case(cell, analysis, numerics, []), world())
     next(run.solve_points(lambda: None))
     current = run.driver.current
-    system, newton, jacobian = current.system, current.newton, current.system.jacobian
+    system, newton, jacobian = current.system, current.newton, current.linear.jacobian
     constrain = jacobian.constrain
 
     def make_singular():

@@ -31,6 +31,7 @@ def by_multigrid(cell, analysis, most_factored=0):
     with (
         patch.object(newton, "is_iterated", lambda form, _: form.transport is not None),
         patch.object(algebraic_system, "is_flat", lambda form: False),
+        patch.object(newton, "is_flat", lambda form: False),
         patch.object(newton, "MOST_FACTORED_AT_NEED", most_factored),
         patch.object(multigrid, "COARSEST", 100),
     ):

@@ -18,7 +18,7 @@ from ...solvers.nonlinear.continuation import Callback, Position, Stalled
 from ...solvers.nonlinear.newton import Effort
 from ..branch import Branch, assign
 from ..forces import Forces
-from .enriched import EnrichedProblem, Estimate, keep_jacobian
+from .enriched import EnrichedProblem, Estimate
 from .marking import count_halvings, mark
 
 # The richer solve has an error too. Where the field is singular, it shows only half of the truth.
@@ -118,7 +118,7 @@ class Adaptive(Generic[E]):
 
         def keep() -> None:
             """Newton's last update is tiny, so the tangent needs no Jacobian of its own."""
-            keep_jacobian(self.current, min(1e-3 * self.tolerance, 1e-6))
+            self.current.linear.keep(min(1e-3 * self.tolerance, 1e-6))
 
         def on_the_way() -> None:
             keep()

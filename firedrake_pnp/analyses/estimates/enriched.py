@@ -22,16 +22,6 @@ MOST_NEWTON_STEPS = 25
 STALE_SHARE = 0.1
 
 
-def keep_jacobian(branch: Branch, within: float) -> None:
-    """Let the last Jacobian stand for the present one, if no unknown has since moved by more."""
-    system = branch.system
-    if (
-        system.linearised_at is not None
-        and system.layout.norm(system.x - system.linearised_at) <= within
-    ):
-        system.linearised_at = system.x
-
-
 @dataclass(frozen=True)
 class Estimate:
     """The relative `errors` of a solution, by quantity. `indicators` gives each cell's share.
@@ -124,7 +114,7 @@ class EnrichedProblem:
         difference = self.system.x - primal
         if (size := self._size(difference)) < 1:
             self._difference = difference
-            keep_jacobian(self.rich, min(STALE_SHARE * size, enough))
+            self.rich.linear.keep(min(STALE_SHARE * size, enough))
         return True
 
     def _size(self, change: np.ndarray) -> float:
@@ -151,7 +141,7 @@ class EnrichedProblem:
         system, first = self.system, self.system.x
         for step in range(most_steps):
             try:
-                system.linearise()
+                self.rich.linear.update()
                 size = self._size(update := self._update())
                 if size > 1:
                     # Where the mesh is too coarse, a depleted ion's μ can be far off.

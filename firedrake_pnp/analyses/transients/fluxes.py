@@ -72,7 +72,7 @@ class TerminalFluxes:
 
     def along(self, branch: Branch, velocity: np.ndarray) -> np.ndarray:
         """Return the readings at the present state, if that changes at this `velocity`."""
-        rates, change = np.zeros(self.size), self.system.terms_change(velocity, {})
+        rates, change = np.zeros(self.size), branch.linear.terms_change(velocity, {})
         self._read_reservoirs(rates, change.stored, change.field_charge)
         rates = self.system.layout.sum(rates)
         for name, per_charge in self._per_charge.items():

@@ -64,7 +64,8 @@ class EnrichedSteps(Companion):
             self.trajectory.append(self.trajectory.present())
             return
         ours, theirs = (
-            each.system.linearised_for.get("time", 0) for each in (self.trajectory, leader)
+            each.linear.parameters.get("time", 0)
+            for each in (self.estimator.rich, self.estimator.primal)
         )
         # The leader, which iterates more, knows better when a Jacobian is too old.
         self.corrector.is_slow |= ours < theirs

@@ -127,7 +127,7 @@ class TimeStepping:
             trajectory.show(self.clock.time, np.ones(1))
             rates = each.system.stored_rates()
             each.system.set_parameters({"rate": unit / length})
-            each.system.linearise()
+            each.linear.update()
             velocity = unit / length * each.newton.solve_linear(rates)
             trajectory.levels.readings[0] = readings.along(each, velocity)
         if self.corrected:
@@ -179,26 +179,32 @@ class TimeStepping:
     def saved(self) -> tuple[Functions, dict[str, Any]]:
         """Return what a checkpoint keeps: functions on the mesh, and a record."""
         integrator, functions, levels = self.integrator, Functions(), []
-        for index, trajectory in enumerate(integrator.trajectories):
-            own, record = saved_levels(f"levels{index}", trajectory)
+        for index, (trajectory, corrector) in enumerate(
+            zip(integrator.trajectories, integrator.correctors, strict=True)
+        ):
+            own, record = saved_levels(f"levels{index}", trajectory, corrector.newton.linear)
             functions |= own
             levels.append(record)
-        correctors = [integrator.corrector, *(each.corrector for each in integrator.companions)]
         return functions, {
             "clock": asdict(self.clock),
             "extents": asdict(integrator.norm.extents),
             "levels": levels,
-            "correctors": [[each.is_slow, each.contraction] for each in correctors],
+            "correctors": [[each.is_slow, each.contraction] for each in integrator.correctors],
             "sizes": self.enriched.sizes.tolist() if self.enriched else [],
             "has_failed": bool(self.enriched and self.enriched.has_failed),
         }
 
     def load(self, fields: Mapping[str, fd.Function], record: Mapping[str, Any]) -> None:
         """Take the rest of what was `saved`, beside the clock and the extents."""
-        integrator = self.integrator
-        for index, trajectory in enumerate(integrator.trajectories):
-            load_levels(f"levels{index}", trajectory, fields, record["levels"][index])
-        correctors = [integrator.corrector, *(each.corrector for each in integrator.companions)]
+        trajectories, correctors = self.integrator.trajectories, self.integrator.correctors
+        for index, levels in enumerate(record["levels"]):
+            load_levels(
+                f"levels{index}",
+                trajectories[index],
+                correctors[index].newton.linear,
+                fields,
+                levels,
+            )
         for corrector, own in zip(correctors, record["correctors"], strict=True):
             corrector.renew()
             corrector.is_slow, corrector.contraction = own

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...meshing.grid import Grid
 from ...solvers.assembly.layout import Layout
+from ...solvers.assembly.linearisation import Linearisation
 from ...solvers.assembly.packing import packs_of
 from ...solvers.time.trajectory import Level, Trajectory
 
@@ -55,19 +56,23 @@ def carried(states: np.ndarray, old: tuple[Grid, Layout], new: tuple[Grid, Layou
     return as_states("", new[1], values, multipliers)
 
 
-def saved_levels(name: str, trajectory: Trajectory) -> tuple[Functions, dict[str, Any]]:
+def saved_levels(
+    name: str, trajectory: Trajectory, linear: Linearisation
+) -> tuple[Functions, dict[str, Any]]:
     """Return a trajectory's levels, and the state at which its Jacobian was assembled."""
     system, (x, stored, *readings) = trajectory.system, trajectory.levels
-    states = np.vstack(
-        [x, stored, system.x if system.linearised_at is None else system.linearised_at]
-    )
+    states = np.vstack([x, stored, system.x if linear.state is None else linear.state])
     functions, multipliers = as_functions(name, system.layout, states)
     record = {"multipliers": multipliers, "readings": np.array(readings).tolist()}
-    return functions, record | {"linearised_for": system.linearised_for}
+    return functions, record | {"linearised_for": linear.parameters}
 
 
 def load_levels(
-    name: str, trajectory: Trajectory, fields: Mapping[str, fd.Function], record: Mapping[str, Any]
+    name: str,
+    trajectory: Trajectory,
+    linear: Linearisation,
+    fields: Mapping[str, fd.Function],
+    record: Mapping[str, Any],
 ) -> None:
     """Undo `saved_levels`. With the same Jacobian, the steps to come are the same too."""
     system, values = trajectory.system, {k: field.dat.data_ro for k, field in fields.items()}
@@ -76,4 +81,4 @@ def load_levels(
     if record["linearised_for"]:
         system.set_parameters(record["linearised_for"])
         system.set_state(states[-1])
-        system.linearise()
+        linear.update()

@@ -1,9 +1,11 @@
 """A block's unknowns as one array for each rank: the fields, then on rank 0 the multipliers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...formulations.weak_form import WeakForm
+from ...formulations.weak_form import Functional, WeakForm
 
 
 class Layout:
@@ -38,6 +40,16 @@ class Layout:
             tail = x[self.tail] if self.comm.size == 1 else self.comm.bcast(x[self.tail])
             for multiplier, value in zip(self.multipliers, tail, strict=True):
                 multiplier.dat.data[0] = value
+
+    def indices(self, *parts: Functional) -> np.ndarray:
+        """Return the places in a state of the entries of some Dirichlet values or sums."""
+        places = [self.slices[each.field].start + each.entries for each in parts]
+        return places[0] if len(places) == 1 else np.concatenate([np.zeros(0, int), *places])
+
+    def add_to_last(self, x: np.ndarray, values: Sequence[float]) -> None:
+        """Add to the last multipliers, which are those of the controls."""
+        if values and self.comm.rank == 0:
+            x[-len(values) :] += values
 
     def sum(self, value: float | np.ndarray) -> np.ndarray:
         """Over the ranks, in a fixed order, so that all get the same bits."""

@@ -10,7 +10,7 @@ import weakref
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..assembly.algebraic_system import AlgebraicSystem
+from ..assembly.linearisation import Linearisation
 
 # An ion's stiffest row leaks about this share of its diagonal.
 ROUNDING = 1e-15
@@ -21,30 +21,30 @@ HARMLESS = 1e-5
 class Action:
     """It multiplies by the matrix where that is good enough, or is from another state."""
 
-    def __init__(self, system: AlgebraicSystem, field: str) -> None:
-        self.system, self.field = weakref.proxy(system), field
+    def __init__(self, linear: Linearisation, field: str) -> None:
+        self.linear, self.field = weakref.proxy(linear), field
         self._judged: tuple[np.ndarray | None, bool] = None, False
 
     def _is_leaky(self) -> bool:
-        system, layout = self.system, self.system.layout
-        if self._judged[0] is not system.linearised_at:
+        linear, layout = self.linear, self.linear.layout
+        if self._judged[0] is not linear.state:
             sizes = np.zeros(layout.size)
-            sizes[: layout.tail.start] = abs(system.jacobian.fields_block.getDiagonal().array_r)
-            sizes[system.fixed] = 0.0
+            sizes[: layout.tail.start] = abs(linear.jacobian.fields_block.getDiagonal().array_r)
+            sizes[linear.system.fixed] = 0.0
             width = layout.fields[self.field].function_space().value_size
             sizes = np.concatenate(layout.comm.allgather(sizes[layout.slices[self.field]]))
             sizes = sizes.reshape(-1, width)
             softest = np.where(sizes > 0, sizes, np.inf).min(axis=0)
             is_leaky = (ROUNDING * sizes.max(axis=0) > HARMLESS * softest).any()
-            self._judged = system.linearised_at, bool(is_leaky)
+            self._judged = linear.state, bool(is_leaky)
         return self._judged[1]
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        system = self.system
-        system.jacobian.matrix.mult(x, y)
-        if not (system.is_linearised() and self._is_leaky()):
+        linear, system = self.linear, self.linear.system
+        linear.jacobian.matrix.mult(x, y)
+        if not (linear.is_current() and self._is_leaky()):
             return
-        rows = system.tangent_residual(system.completed(x.array_r), {})
+        rows = linear.tangent_residual(system.completed(x.array_r), {})
         rows[system.fixed] = x.array_r[system.fixed]
         first = system.layout.tail.start
         conditions = slice(first, first + len(system.weak_form.conditions))
@@ -52,9 +52,9 @@ class Action:
         y.array_w[:] = rows
 
 
-def operator_of(system: AlgebraicSystem) -> PETSc.Mat:
+def operator_of(linear: Linearisation) -> PETSc.Mat:
     """Return what a Krylov method should multiply by, if factors precondition it."""
-    if (balance := system.weak_form.charge_balance) is None or system.weak_form.dimension > 1:
-        return system.jacobian.matrix
-    sizes, action = [(system.layout.size, system.layout.total)] * 2, Action(system, balance.field)
-    return PETSc.Mat().createPython(sizes, action, comm=system.layout.comm).setUp()
+    if (balance := linear.weak_form.charge_balance) is None or linear.weak_form.dimension > 1:
+        return linear.jacobian.matrix
+    sizes, action = [(linear.layout.size, linear.layout.total)] * 2, Action(linear, balance.field)
+    return PETSc.Mat().createPython(sizes, action, comm=linear.layout.comm).setUp()

@@ -13,7 +13,9 @@ from firedrake.petsc import PETSc
 
 from ...errors import CaseWarning, InputError
 from ..assembly.algebraic_system import AlgebraicSystem
+from ..assembly.flat_jacobian import is_flat
 from ..assembly.jacobian import NestedJacobian
+from ..assembly.linearisation import Linearisation
 from ..linear.matrix_free import operator_of
 from ..linear.options import (
     MOST_FACTORED_AT_NEED,
@@ -52,12 +54,13 @@ class Newton:
         self._given, self._unchecked = options, dict(options)
         self._x, self._b = system.layout.vector(), system.layout.vector()
         with self._counted():
-            system.is_flat = system.is_flat or is_one_band(system.weak_form, options)
-            if (
-                isinstance(system.jacobian, NestedJacobian)
-                and not system.weak_form.is_strongly_coupled
-            ):
-                system.jacobian.eliminate_slaved()
+            weak_form = system.weak_form
+            self.linear = Linearisation(
+                system, is_flat(weak_form) or is_one_band(weak_form, options)
+            )
+            jacobian = self.linear.jacobian
+            if isinstance(jacobian, NestedJacobian) and not weak_form.is_strongly_coupled:
+                jacobian.eliminate_slaved()
             self._choose_solver(is_iterated(system.weak_form, options))
 
     def _choose_solver(self, iterates: bool) -> None:
@@ -81,15 +84,18 @@ class Newton:
         Once MUMPS has failed, PETSc never asks it to factor again. It can lie at any depth of
         splits, multigrid levels and Python preconditioners, so all of them are made anew.
         """
-        system, layout, jacobian = self.system, self.system.layout, self.system.jacobian
+        system, layout, jacobian = self.system, self.system.layout, self.linear.jacobian
         self.snes = PETSc.SNES().create(comm=layout.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
-        self._operator = operator_of(system) if self._is_factored else jacobian.matrix
+        self._operator = operator_of(self.linear) if self._is_factored else jacobian.matrix
         # What PETSc owns is not freed properly, so the callbacks must own nothing.
         system = weakref.proxy(system)
         self.snes.setFunction(_residual, layout.vector(), args=(system,))
         self.snes.setJacobian(
-            _jacobian, self._operator, jacobian.preconditioning, args=(system, self.effort)
+            _jacobian,
+            self._operator,
+            jacobian.preconditioning,
+            args=(weakref.proxy(self.linear), self.effort),
         )
         if system.weak_form.mend:
             self.snes.setUpdate(_Mender(), args=(system,))
@@ -103,8 +109,8 @@ class Newton:
     def _split(self) -> None:
         """Name the splits. The inner ones exist only once the outer preconditioner is set up."""
         self._is_split = True
-        weak_form, jacobian, ksp = self.system.weak_form, self.system.jacobian, self.snes.getKSP()
-        self.system.linearise()
+        weak_form, jacobian, ksp = self.system.weak_form, self.linear.jacobian, self.snes.getKSP()
+        self.linear.update()
         ksp.setOperators(self._operator, jacobian.preconditioning)
         pc, matrix = ksp.getPC(), jacobian.preconditioning
         if weak_form.multipliers and pc.getType() == "fieldsplit":
@@ -210,15 +216,15 @@ class Newton:
 
     def tangent(self, direction: Mapping[str, float], rough: bool = False) -> np.ndarray:
         with self._counted():
-            self.system.linearise()
-            b = -self.system.sensitivity(direction)
+            self.linear.update()
+            b = -self.linear.sensitivity(direction)
         given = {name: rate for name, rate in direction.items() if name not in self.system.unknowns}
         return self.solve_linear(b, rough) + self.system.boundary_change(given)
 
     def linearise(self) -> None:
         """Assemble the Jacobian at the present state, for the solves that follow to keep."""
         with self._counted():
-            self.system.linearise()
+            self.linear.update()
             if not self._is_split:
                 self._split()
 
@@ -331,13 +337,13 @@ def _jacobian(
     x: PETSc.Vec,
     J: PETSc.Mat,
     P: PETSc.Mat,
-    system: AlgebraicSystem,
+    linear: Linearisation,
     effort: Effort,
 ) -> None:
     # SNES's own count leaves out a step that its linear solve or its line search ended.
     effort.newton_iterations += 1
-    system.set_state(x.array_r)
-    system.linearise()
+    linear.system.set_state(x.array_r)
+    linear.update()
 
 
 class _UpdateTest:

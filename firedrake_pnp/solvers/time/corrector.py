@@ -50,7 +50,7 @@ class Corrector:
         self.patience = IN_1D if self.system.weak_form.dimension == 1 else IN_2D
 
     def _drift(self) -> float:
-        return self.system.linearised_for.get("rate", 0.0) / self.system.values["rate"]
+        return self.newton.linear.parameters.get("rate", 0.0) / self.system.values["rate"]
 
     def solve(self, measure: Measure) -> None:
         """Correct the present state, by Newton's method if the old Jacobian does not converge."""

@@ -104,6 +104,10 @@ class Integrator:
     def trajectories(self) -> list[Trajectory]:
         return [self.trajectory, *(companion.trajectory for companion in self.companions)]
 
+    @property
+    def correctors(self) -> list[Corrector]:
+        return [self.corrector, *(companion.corrector for companion in self.companions)]
+
     def current_sizes(self, readings: np.ndarray) -> np.ndarray:
         """Return the size of each current, or near a change of its sign, its size beside that."""
         weights, levels = self.norm.control.currents, self.trajectory.levels
