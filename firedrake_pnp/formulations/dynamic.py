@@ -28,8 +28,9 @@ from .physics.surface_fluxes import SurfaceFluxes
 from .ufl_maths import constants
 from .weak_form import ChargeBalance, Expr, Functional, Transport, WeakForm
 
-# In Debye lengths, the thickness of a mesh's cell that holds no space charge.
-NEUTRAL = 300.0
+# In Debye lengths, the thickness of a mesh's cell that holds no space charge. The rounding of
+# the amounts in thinner cells passes for a charge, so a faint current's noise grows with this.
+NEUTRAL = 30.0
 # The pieces of a block with transport, beside the common ones.
 TRANSPORT_PHYSICS: list[type[Physics]] = [
     NernstPlanck,

@@ -106,7 +106,7 @@ class Tangent(Companion):
     It keeps the leader's residual, so that the difference is a derivative of the same steps.
     """
 
-    accuracy, negligible = 1e-3, 1e-7
+    accuracy, negligible = 3e-4, 1e-7
 
     def source(self, step: Step, leader: Trajectory) -> Source:
         return leader.system.residual()
