@@ -56,9 +56,9 @@ class Case:
         if not isinstance(self.analysis, Analysis | None):
             raise InputError("analysis", "must be one such as a Sweep, or None")
         FIELDS.checked("output.fields", self.fields)
-        # A copy, since a cell keeps what it has worked out, and its mapping may have changed.
         listed = [self.forces] if isinstance(self.forces, str) else self.forces
         forces = tuple(dict.fromkeys(BODIES.checked("output.forces", listed)))
+        # This is a copy, since a cell caches what it works out, and its mapping may have changed.
         cell = self.request.applied(self._with_bodies(forces))
         self.request.check(cell, self.numerics)
         probes = checks.sequence("output.probes", self.probes, checks.MAX_PROBES, least=0)
@@ -77,11 +77,8 @@ class Case:
         cell, shape = self.cell, self.cell.geometry
         for name in names:
             if isinstance(shape, Shape):
-                checks.choice(
-                    "output.forces",
-                    name,
-                    [*shape.areas, *cell.boundaries, *cell.solids.keys() & cell.regions],
-                )
+                bodies = [*shape.areas, *cell.boundaries, *cell.solids.keys() & cell.regions]
+                checks.choice("output.forces", name, bodies)
             if name in cell.reservoirs:
                 raise InputError("output.forces", f"{name!r} is a reservoir, and not a body")
         if names and self.numerics.formulation == "primitive":
@@ -100,9 +97,8 @@ class Case:
         """A record holds no Firedrake mesh; put the checkpoint's in its place."""
         if not isinstance(self.cell.geometry, FiredrakeMesh):
             return self
-        return replace(
-            self, cell=replace(self.cell, geometry=replace(self.cell.geometry, mesh=mesh))
-        )
+        geometry = replace(self.cell.geometry, mesh=mesh)
+        return replace(self, cell=replace(self.cell, geometry=geometry))
 
     def places_of(self, record: Mapping[str, Any]) -> list[int]:
         """Where each point of a recorded case is among this one's. Nothing else may differ."""
@@ -145,15 +141,14 @@ def _match(old: Sequence[float], new: Sequence[float]) -> list[int] | None:
     """Values that differ by rounding are the same, as they do when a range is extended."""
     values = np.array(new)
     order = np.argsort(values, kind="stable")
-    ordered, taken, places = values[order], set(), []
+    ordered = values[order]
+    taken, places = set(), []
     gaps = np.diff(np.unique(values[np.isfinite(values)]))
     smallest_gap = gaps.min() if len(gaps) else 0
     for value in old:
         slack = 0.0 if math.isinf(value) else 1e-12 * abs(value) + 1e-9 * smallest_gap
-        low, high = (
-            np.searchsorted(ordered, value - slack),
-            np.searchsorted(ordered, value + slack, "right"),
-        )
+        low = np.searchsorted(ordered, value - slack)
+        high = np.searchsorted(ordered, value + slack, "right")
         place = next((int(index) for index in order[low:high] if index not in taken), None)
         if place is None:
             return None

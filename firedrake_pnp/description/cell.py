@@ -9,7 +9,7 @@ from ..errors import InputError, suggestion
 from .boundaries.boundary import Boundary, Effect
 from .boundaries.reservoir import Reservoir
 from .boundaries.surface_flux import SurfaceFlux
-from .electrolyte.electrolyte import Electrolyte
+from .electrolyte.electrolyte import MOLAR, Electrolyte
 from .geometry.placement import check_regions
 from .geometry.region import MAX_REGIONS, Region
 from .geometry.shapes import Geometry, Shape
@@ -17,6 +17,7 @@ from .schema import checks, handles
 from .schema.keys import Choice, Described, Flag, Number, Reading, within
 from .schema.parameters import Parameter
 
+# The components of a uniform applied field.
 APPLIED_FIELD = [
     Parameter(
         f"field_{axis}",
@@ -90,9 +91,7 @@ class Cell(Described):
     @cached_property
     def electrodes(self) -> dict[str, Boundary]:
         """The surfaces whose potential is given."""
-        return {
-            k: v for k, v in self.boundaries.items() if v.is_conductor and k not in self.openings
-        }
+        return {k: self.boundaries[k] for k in self.surfaces if self.boundaries[k].is_conductor}
 
     @cached_property
     def openings(self) -> dict[str, Reservoir]:
@@ -165,8 +164,9 @@ class Cell(Described):
         """Where each electrode at a given current starts from."""
         reacting = {k: each for k, each in self.surface_fluxes.items() if each.reactions}
         own = {k: each.rest_potential(self.electrolyte) for k, each in reacting.items()}
-        held = [] if self.is_open else [k for k in reacting if k not in self.currents]
-        bulk = self.drives[held[0]].at(0.0) - own[held[0]] if held else 0.0
+        # With no reservoir, the first potentiostatic electrode sets the potential of the bulk.
+        given = [] if self.is_open else [k for k in reacting if k not in self.currents]
+        bulk = self.drives[given[0]].at(0.0) - own[given[0]] if given else 0.0
         return {self.drives[k].name: bulk + own[k] for k in reacting if k in self.currents}
 
     @cached_property
@@ -212,10 +212,9 @@ def holds_ions(cell: Cell) -> bool:
 def _check_bath(cell: Cell) -> None:
     if cell.conserve != "amounts":
         raise InputError("cell.bath", NOT_CONSERVED)
-    for name in cell.terminals:
-        raise InputError(
-            "cell.bath", f"is for a cell that ions do not enter, as they do at boundary.{name}"
-        )
+    if cell.terminals:
+        cause = f"is for a cell that ions do not enter, as they do at boundary.{cell.terminals[0]}"
+        raise InputError("cell.bath", cause)
 
 
 def _check_potential_is_fixed(cell: Cell) -> None:
@@ -235,7 +234,7 @@ def _check_amounts_are_fixed(cell: Cell) -> None:
         raise InputError(
             "electrolyte.ions",
             "the bulk is not neutral: charge × concentration adds up to "
-            f"{cell.electrolyte.net_concentration / 1000:.4g} mol/L, and a "
+            f"{cell.electrolyte.net_concentration / MOLAR:.4g} mol/L, and a "
             f"{'bath' if cell.bath else 'reservoir'} needs 0",
         )
     if cell.is_open or cell.conserve != "fractions":

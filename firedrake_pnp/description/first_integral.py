@@ -10,13 +10,14 @@ from scipy.optimize.elementwise import bracket_root, find_root
 from .boundaries.electrode import Electrode
 from .boundaries.reservoir import Reservoir
 from .cell import Cell
-from .electrolyte.electrolyte import FARADAY, Electrolyte
+from .electrolyte.electrolyte import Electrolyte
 from .electrolyte.law.arrays import ArrayMaths, composition
 from .electrolyte.law.mixing import permittivity, state, tension
 from .electrolyte.mixture import Mixture
 from .geometry.shapes import Interval
 from .scales import compliance
 from .schema.parameters import Value
+from .schema.units import FARADAY
 
 
 def first_integral(

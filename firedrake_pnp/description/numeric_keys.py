@@ -17,7 +17,7 @@ from .schema.units import molar_kind
 Path = tuple[str | int, ...]
 ALL_IONS: Path = ("concentration",)
 TABLES = {"boundaries": "boundary", "regions": "region"}
-# In SI units, a notable change of a quantity that can be zero.
+# A notable change of each quantity that can be zero, in SI units.
 NOTABLE = {
     "charge per area": 0.01,
     "concentration": 1.0,
@@ -111,10 +111,9 @@ def numeric_keys(cell: Cell) -> list[NumericKey]:
 def numeric_key(cell: Cell, name: str) -> NumericKey:
     """The one with the shortest path that has this name, and a value to start from."""
     known = numeric_keys(cell)
-    for first in cell.electrolyte.ions[:1]:
-        known.append(
-            NumericKey(ALL_IONS, (("concentration",),), CONCENTRATION, first.concentration)
-        )
+    if cell.electrolyte.ions:
+        first = cell.electrolyte.ions[0].concentration
+        known.append(NumericKey(ALL_IONS, (("concentration",),), CONCENTRATION, first))
     exact, alike = ([k for k in known if k.is_called(name.strip(), f)] for f in (0, re.IGNORECASE))
     if not (found := exact or alike):
         short = [".".join(words[0] for words in k.steps[-2:]) for k in known if k.value is not None]

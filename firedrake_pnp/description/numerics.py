@@ -42,13 +42,15 @@ class Numerics(Described):
         default_factory=dict
     )
 
-    def degree_on(self, geometry: Geometry, dimension: int, moving_cells: float = math.inf) -> int:
+    def degree_on(
+        self, geometry: Geometry, dimension: int, transport_cells: float = math.inf
+    ) -> int:
         """Return the elements' degree. If anything moves, `moving_cells` is the mesh's size."""
         is_curved = isinstance(geometry, Annulus | Hemispherical)
         is_patched = dimension == 2 and getattr(geometry, "patches", None)
         # At degree 2, the currents and forces on a user's coarse mesh take much refinement.
         is_drawn = dimension == 2 and isinstance(geometry, MeshFile) and not self.cells
-        is_cubic = is_curved or is_patched or (is_drawn and moving_cells <= MOST_CUBIC_CELLS)
+        is_cubic = is_curved or is_patched or (is_drawn and transport_cells <= MOST_CUBIC_CELLS)
         return self.degree or (4 if dimension == 1 else 3 if is_cubic else 2)
 
     def tolerance_in(self, dimension: int) -> float:

@@ -15,9 +15,9 @@ from .numeric_keys import numeric_keys
 from .schema.parameters import Setting
 from .schema.units import KINDS
 
-# In mol/m³, the solvents that are real. Others belong to a dimensionless study.
+# The concentrations of real solvents, in mol/m³. Others belong to a dimensionless study.
 REAL_SOLVENTS = 500.0, 2e5
-# By the end of a key's name, in SI units: the sizes that are met, and what was likely meant.
+# The least and greatest usual size of a key, in SI units, and the unit that was likely meant.
 USUAL = {
     "diffusivity": (0, 2e-7, "cm^2/s"),
     "stern_capacitance": (1e-4, 1e3, "uF/cm^2"),
@@ -27,9 +27,9 @@ USUAL = {
     "surface_charge": (0, 5.0, "mC/m^2"),
     "temperature": (100, math.inf, "°C"),
 }
-# In V, the largest drop at a bare electrode, times the ions' valence, that gives no warning.
+# The largest drop at a bare electrode, in V and times the ions' valence, that gives no warning.
 LARGEST_BARE_DROP = 0.25
-# In m, the distance of closest approach that gives KCl's measured conductivity up to 3 mol/L.
+# The distance of closest approach, in m, that gives KCl's measured conductivity up to 3 mol/L.
 CONTACT = 4e-10
 NOTABLE_EXCESS = 0.1
 
@@ -61,10 +61,10 @@ def _slips_of_units(cell: Cell) -> Iterator[str]:
 
 
 def _bare_electrodes(cell: Cell, settings: Sequence[Setting]) -> Iterator[str]:
-    for name, exchange in cell.surface_fluxes.items():
+    for name, surface in cell.surface_fluxes.items():
         is_frumkin = any(
             each.kinetics == "frumkin" and each.rate_constant != REVERSIBLE
-            for each in exchange.reactions
+            for each in surface.reactions
         )
         if is_frumkin and not getattr(cell.boundaries[name], "stern_capacitance", None):
             drive = cell.drives[name]

@@ -5,8 +5,9 @@ densities in n₀ and pressures in n₀kT. So Ψ = T₀/T, and -Δφ = coupling 
 """
 
 from .cell import Cell
-from .electrolyte.electrolyte import FARADAY, Electrolyte
+from .electrolyte.electrolyte import Electrolyte
 from .schema.parameters import Setting, Units
+from .schema.units import FARADAY
 
 
 def compliance(electrolyte: Electrolyte) -> float:

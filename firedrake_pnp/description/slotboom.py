@@ -18,9 +18,9 @@ from .electrolyte.chemistry import Network
 SUPPORT = 1e-4
 # A buffer's member that an electrode raises by more than this starts from nothing.
 LARGEST_RISE = 1e9
-# In 1/s, the least rate at which a buffer restores its members.
+# The least rate at which a buffer restores its members, in 1/s.
 QUICK = 100.0
-# In mol/m³, for a solute that comes from no other.
+# The typical concentration of a solute that comes from no other, in mol/m³.
 USUAL = 1.0
 
 Sides = tuple[np.ndarray, np.ndarray]
@@ -47,21 +47,24 @@ def typical_concentrations(cell: Cell) -> np.ndarray:
     """In mol/m³ for each linear ion, and zero for the others."""
     electrolyte, network = cell.electrolyte, cell.electrolyte.network
     species, z = electrolyte.species[:-1], electrolyte.charges
-    most, is_absent = bulks(cell).max(axis=0), bulks(cell).min(axis=0) == 0
+    most = bulks(cell).max(axis=0)
+    is_absent = bulks(cell).min(axis=0) == 0
     couples = [r.sides(species) for each in cell.surface_fluxes.values() for r in each.reactions]
     sides = list(zip(network.reactants, network.products, strict=True))
     in_bulk, one_way = (list(compress(sides, network.is_reversible == k)) for k in (True, False))
 
-    is_buffered, is_solvents = np.zeros((2, len(species)), dtype=bool)
+    # The autoionic solutes are the solvent's own ions, such as H⁺ and OH⁻.
+    is_buffered, is_autoionic = np.zeros((2, len(species)), dtype=bool)
     for left, right in in_bulk:
         members = left + right > 0
         if not is_absent[members].any() and (left.sum(), right.sum()) != (1, 1):
-            (is_buffered if left.any() and right.any() else is_solvents)[members] = True
+            (is_buffered if left.any() and right.any() else is_autoionic)[members] = True
     is_buffered &= _turnover(network, most) > QUICK
-    is_buffered |= is_solvents & (is_buffered & is_solvents).any()
+    is_buffered |= is_autoionic & (is_buffered & is_autoionic).any()
 
+    # A product can become about as abundant as the scarcest solute that it is made from.
     usual = min(USUAL, most.max(initial=0) or USUAL)
-    typical = np.where(is_solvents, most[is_solvents].max(initial=usual), most)
+    typical = np.where(is_autoionic, most[is_autoionic].max(initial=usual), most)
     for _ in species:
         for share, pairs in [(1.0, both_ways(couples) + one_way), (0.01, both_ways(in_bulk))]:
             for source, made in pairs:
@@ -69,8 +72,9 @@ def typical_concentrations(cell: Cell) -> np.ndarray:
                 supply = typical[is_spent if is_spent.any() else source > 0]
                 if len(supply):
                     typical[made > 0] = np.maximum(typical[made > 0], share * supply.min())
-    is_buffered &= is_solvents | (typical < LARGEST_RISE * most)
+    is_buffered &= is_autoionic | (typical < LARGEST_RISE * most)
 
+    # A solute is active if an electrode, a given flux or a one-way reaction can use it up.
     is_active = np.any([left + right > 0 for left, right in couples + one_way] or [0 * z], axis=0)
     for each in cell.surface_fluxes.values():
         is_active |= each.given(electrolyte) != 0
@@ -81,12 +85,12 @@ def typical_concentrations(cell: Cell) -> np.ndarray:
 
     charge = abs(z) * typical
     others = np.array([charge[np.sign(z) == np.sign(own)].sum() for own in z]) - charge
-    is_linear = is_absent | (is_active & ~is_buffered & (others >= SUPPORT * charge))
+    is_slotboom = is_absent | (is_active & ~is_buffered & (others >= SUPPORT * charge))
     candidates = abs(z) * most * ~is_absent
-    if candidates.any() and not (candidates * ~is_linear).sum() > SUPPORT * candidates.sum():
+    if candidates.any() and not (candidates * ~is_slotboom).sum() > SUPPORT * candidates.sum():
         # Some ion must tell the potential of the bulk.
-        is_linear[candidates.argmax()] = False
-    return is_linear * np.where(typical > 0, typical, usual)
+        is_slotboom[candidates.argmax()] = False
+    return np.where(is_slotboom, np.where(typical > 0, typical, usual), 0.0)
 
 
 def shortest_length(cell: Cell) -> float:

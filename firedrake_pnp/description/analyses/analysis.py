@@ -32,10 +32,10 @@ class Analysis(Described):
 
     # The field that lists its points. A restart may add to them.
     points_key: ClassVar[str] = ""
-    # What it can write to an output folder, beside what all do.
+    # The files that it can write to an output folder, beside those of every analysis.
     files: ClassVar[tuple[str, ...]] = ()
     follows_time: ClassVar[bool] = False
-    # Whether ions must come and go, which a bath does not say how they do.
+    # Whether ions must enter and leave the cell. A bath does not say how they would.
     changes_amounts: ClassVar[bool] = True
 
     @property
@@ -65,8 +65,8 @@ class Analysis(Described):
             )
 
     def _check_currents(self, cell: Cell) -> None:
-        for name in () if self.follows_time else cell.floating:
-            if cell.currents[name].given:
+        for name in cell.floating:
+            if cell.currents[name].given and not self.follows_time:
                 raise InputError(
                     f"boundary.{name}.current",
                     "would charge this electrode for ever, since it has no reactions. Make it 0, "
@@ -184,6 +184,5 @@ class BoundaryName(Key):
     def read(self, value: object, reading: Reading) -> str:
         assert reading.cell
         name = super().read(str(value) if type(value) is int else value, reading)
-        return spelled(
-            name, {**getattr(reading.cell.geometry, "areas", {}), **reading.cell.boundaries}
-        )
+        known = {**getattr(reading.cell.geometry, "areas", {}), **reading.cell.boundaries}
+        return spelled(name, known)

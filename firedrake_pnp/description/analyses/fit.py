@@ -44,11 +44,9 @@ class ColumnKey(Text):
     """A heading, or a number from 1."""
 
     def checked(self, key: str, value: Any) -> Any:
-        return (
-            checks.integer(key, value, 1, 10**4)
-            if type(value) is int
-            else super().checked(key, value)
-        )
+        if type(value) is int:
+            return checks.integer(key, value, 1, 10**4)
+        return super().checked(key, value)
 
     def read(self, value: object, reading: Reading) -> Any:
         return value

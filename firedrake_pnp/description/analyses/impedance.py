@@ -7,7 +7,6 @@ from typing import Annotated
 
 import numpy as np
 
-from ...errors import InputError
 from ..cell import Cell
 from ..numerics import Numerics
 from ..schema import checks
@@ -15,6 +14,7 @@ from ..schema.keys import Flag, Positive
 from ..schema.outputs import Columns
 from .analysis import Analysis, BoundaryName, Dynamics, Series
 from .quantities import DataPoints, Quantity, Role
+from .requirements import check_counter_electrode
 
 COLUMNS = ("frequency_Hz", "real_ohm_m2", "imag_ohm_m2")
 
@@ -35,11 +35,7 @@ class Impedance(Dynamics):
 
     def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
         checks.choice("impedance.electrode", self.electrode, [*cell.electrodes, *cell.reservoirs])
-        if not {*cell.electrodes, *cell.reservoirs} - {*cell.currents, self.electrode}:
-            raise InputError(
-                "impedance.electrode",
-                "the current needs a second electrode or a reservoir, at a given potential",
-            )
+        check_counter_electrode(cell, "impedance.electrode", self.electrode)
         super().check(cell, numerics)
 
     def driven(self, cell: Cell) -> str:
@@ -63,27 +59,19 @@ class Impedance(Dynamics):
 
 
 class Spectrum(Quantity):
-    name, columns, area_power = "impedance", COLUMNS, -1
+    name = "impedance"
+    columns = COLUMNS
+    area_power = -1
     _kinds = ["resistance times area", "resistance"]
     roles = [
         Role("frequency", ["f|freq(uency)?"], ["frequency"]),
         Role("real part", ["z'|z ?re(al)?|re ?z|real( ?z| part)?|re"], _kinds),
         Role("imaginary part", ["z''|z ?im(g|ag)?|im ?z|imag(inary)?( ?z| part)?|im"], _kinds),
     ]
+    _modulus = r"\|z\||z ?(mod|abs|mag)|(mod|abs|mag)(ulus|nitude)?( ?z)?|z|impedance"
+    _phase = "(z ?)?(phase|phz|arg|angle)( ?z| angle| shift)?|phi|theta|φ|θ"
     other_roles = [
-        [
-            roles[0],
-            Role(
-                "modulus",
-                [r"\|z\||z ?(mod|abs|mag)|(mod|abs|mag)(ulus|nitude)?( ?z)?|z|impedance"],
-                _kinds,
-            ),
-            Role(
-                "phase",
-                ["(z ?)?(phase|phz|arg|angle)( ?z| angle| shift)?|phi|theta|φ|θ"],
-                ["angle"],
-            ),
-        ]
+        [roles[0], Role("modulus", [_modulus], _kinds), Role("phase", [_phase], ["angle"])]
     ]
 
     def request(

@@ -18,7 +18,7 @@ from .voltammetry import Voltammetry
 
 # A potential must come back by this share of its range to count as having turned.
 TURN = 0.05
-# In V, between the rows that a voltammogram is interpolated from.
+# The step between the rows that a voltammogram is interpolated from, in V.
 STEP = 5e-3
 
 
@@ -97,7 +97,8 @@ class Quantity:
 
 
 class Charge(Quantity):
-    name, columns = "charge", ["potential_V", "charge_C_m2"]
+    name = "charge"
+    columns = ["potential_V", "charge_C_m2"]
     roles = [
         POTENTIAL,
         Role("charge", ["q|σ|sigma|(.* )?charge( .*)?"], ["charge per area", "total charge"]),
@@ -105,14 +106,11 @@ class Charge(Quantity):
 
 
 class Capacitance(Quantity):
-    name, columns = "capacitance", ["potential_V", "capacitance_F_m2"]
+    name = "capacitance"
+    columns = ["potential_V", "capacitance_F_m2"]
     roles = [
         POTENTIAL,
-        Role(
-            "capacitance",
-            ["c|c ?(d|dl|diff)|(.* )?capacit.*"],
-            ["capacitance", "total capacitance"],
-        ),
+        Role(name, ["c|c ?(d|dl|diff)|(.* )?capacit.*"], ["capacitance", "total capacitance"]),
     ]
 
     def values(
@@ -122,7 +120,9 @@ class Capacitance(Quantity):
 
 
 class SteadyCurrent(Quantity):
-    name, columns, roles = "current", ["potential_V", "current_A_m2"], [POTENTIAL, CURRENT]
+    name = "current"
+    columns = ["potential_V", "current_A_m2"]
+    roles = [POTENTIAL, CURRENT]
 
     def request(
         self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
@@ -136,7 +136,8 @@ class SteadyCurrent(Quantity):
 class Voltammogram(Quantity):
     """The total current, in the order in which it was measured."""
 
-    name, columns, roles = "voltammogram", ["potential_V", "current_A_m2"], [POTENTIAL, CURRENT]
+    name = "voltammogram"
+    columns, roles = SteadyCurrent.columns, SteadyCurrent.roles
     is_swept = True
 
     def request(
@@ -171,20 +172,24 @@ class Voltammogram(Quantity):
                 found[own] = CubicSpline(times[rows], current[rows])(wanted)
             else:
                 found[own] = current[rows]
-        found[0] *= x[0] != request.potentials[0]
+        if x[0] == request.potentials[0]:
+            found[0] = 0.0  # the first row is an equilibrium
         return found[points.counted]
 
 
 def turning_points(x: np.ndarray) -> list[int]:
     """Return the first row, those at which the potential turns, and the last."""
-    least, turns, extreme, sense = TURN * np.ptp(x), [0], 0, 0.0
+    least = TURN * np.ptp(x)
+    turns = [0]
+    extreme, sense = 0, 0.0
     for row, value in enumerate(x):
         if not sense and abs(value - x[0]) > least:
             sense = np.sign(value - x[0])
         if sense * (value - x[extreme]) > 0:
             extreme = row
         elif sense * (x[extreme] - value) > least:
-            turns, extreme, sense = [*turns, extreme], row, -sense
+            turns.append(extreme)
+            extreme, sense = row, -sense
     if not sense:
         raise InputError("", "the potential of a voltammogram must change")
     return [*turns, len(x) - 1]

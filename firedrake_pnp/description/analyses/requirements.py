@@ -39,3 +39,11 @@ def check_flow(cell: Cell, dimension: int) -> None:
         raise InputError(
             "electrolyte.viscosity", "is missing, and a flow needs it; or set cell.flow = false"
         )
+
+
+def check_counter_electrode(cell: Cell, key: str, electrode: str) -> None:
+    """Refuse a cell in which the current through `electrode` has no way back."""
+    if not {*cell.electrodes, *cell.reservoirs} - {*cell.currents, electrode}:
+        raise InputError(
+            key, "the current needs a second electrode or a reservoir, at a given potential"
+        )

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ..boundaries.current import CurrentUnit
 from ..cell import Cell
 from ..electrolyte.electrolyte import Electrolyte
-from ..electrolyte.substances.filling import held_at_temperature
+from ..electrolyte.substances.filling import filled_for_temperature
 from ..numerics import Numerics
 from ..schema import checks, handles
 from ..schema.handles import Handle
@@ -84,12 +84,12 @@ class Sweep(Analysis):
     def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
         if self.parameter == "bulk_modulus" and not cell.electrolyte.mixture_model.is_elastic:
             raise InputError("sweep.parameter", "the classical model has no bulk modulus")
-        held = held_at_temperature(cell.electrolyte, self.has_transport(cell))
-        if self.parameter == "temperature" and held:
+        looked_up = filled_for_temperature(cell.electrolyte, self.has_transport(cell))
+        if self.parameter == "temperature" and looked_up:
             raise InputError(
                 "sweep.parameter",
-                f"a sweep of the temperature would hold the solvent's {', '.join(held)} fixed. "
-                "Give these yourself if you mean that, or run a case for each temperature",
+                f"a sweep of the temperature would hold the solvent's {', '.join(looked_up)} "
+                "fixed. Give these yourself if you mean that, or run a case for each temperature",
             )
         parameter = _swept(cell, self.parameter, "sweep.parameter")
         for value in min(self.values), max(self.values):
@@ -106,9 +106,9 @@ class Sweep(Analysis):
     def has_transport(self, cell: Cell) -> bool:
         """It goes by the kind of sweep, and not by its values, to which a restart can add."""
         are_own = {bool(each.concentrations) for each in cell.openings.values()}
-        parts_them = self._boundary() in cell.reservoirs and len(cell.reservoirs) > 1
+        drives_current = self._boundary() in cell.reservoirs and len(cell.reservoirs) > 1
         dilutes_some = self.parameter == "concentration" and len(are_own) > 1
-        return super().has_transport(cell) or parts_them or dilutes_some
+        return super().has_transport(cell) or drives_current or dilutes_some
 
     def is_plain(self, cell: Cell) -> bool:
         return super().is_plain(cell) and cell.parameters[self.parameter].is_listed

@@ -112,7 +112,6 @@ class Transient(Evolution):
         setting = cell.setting(point, self.field)
         if self.is_steady():
             return setting
-        # An electrode at a given current starts from 0 V, as all do.
-        return setting | {
-            handles.potential(k): 0.0 for k in cell.currents if k in cell.surface_fluxes
-        }
+        # A galvanostatic electrode starts from 0 V, as all do.
+        galvanostatic = [name for name in cell.currents if name in cell.surface_fluxes]
+        return setting | {handles.potential(name): 0.0 for name in galvanostatic}

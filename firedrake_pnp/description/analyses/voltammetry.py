@@ -16,6 +16,7 @@ from ..schema import checks, handles
 from ..schema.keys import ListOf, Positive
 from ..schema.waveform import Waveform
 from .analysis import BoundaryName
+from .requirements import check_counter_electrode
 from .transient import DEFAULT_TOLERANCE, STEP_TOLERANCE, Evolution
 
 
@@ -67,17 +68,14 @@ class Voltammetry(Evolution):
         return replace(cell, boundaries={**cell.boundaries, self.electrode: new})
 
     def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
-        if not {*cell.electrodes, *cell.reservoirs} - {*cell.currents, self.electrode}:
-            raise InputError(
-                "voltammetry.electrode",
-                "the current needs a second electrode or a reservoir, at a given potential",
-            )
+        check_counter_electrode(cell, "voltammetry.electrode", self.electrode)
         super().check(cell, numerics)
 
     def start(self, cell: Cell) -> dict[str, float]:
         """Every potential is on already."""
-        setting, held = cell.setting(), [handles.potential(k) for k in cell.boundaries]
-        return super().start(cell) | {key: setting[key] for key in held if key in setting}
+        setting = cell.setting()
+        potentials = map(handles.potential, cell.boundaries)
+        return super().start(cell) | {key: setting[key] for key in potentials if key in setting}
 
     def typical_time(self, cell: Cell) -> float:
         return min(cell.electrolyte.thermal_voltage / self.scan_rate, self.points[-1])

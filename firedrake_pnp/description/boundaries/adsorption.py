@@ -26,7 +26,7 @@ from ..schema.units import kind_of, molar_kind, to_si
 from .boundary import Effect, total_charge
 
 MAX_KINDS = 10
-# Halvings that find a potential behind a capacitance, from any range, well enough for a mesh.
+# These steps of bisection find the potential behind a capacitance well enough for a mesh.
 HALVINGS = 50
 
 
@@ -57,7 +57,7 @@ class Sites(Described):
 
 
 SITES = ListOf(Nested(Sites), MAX_KINDS, least=0)
-# For each kind of site, θ by the ion's index.
+# For each kind of site, the coverage θ by the ion's index.
 Coverages = list[dict[int, Value]]
 
 
@@ -95,7 +95,7 @@ class Adsorption(Effect):
             raise InputError("sites", "need an electrolyte with ions")
         for index, kind in enumerate(self.kinds):
             with within(f"sites[{index}]"):
-                require_species("binds", kind.binds, electrolyte.species[:-1], "")
+                require_species("binds", kind.binds, electrolyte.species[:-1])
 
     def coverages(
         self,
@@ -105,7 +105,8 @@ class Adsorption(Effect):
         factors: Sequence[Value],
     ) -> tuple[Coverages, list[Value]]:
         """Where each activity is concentration · factor · exp(log). With them, -ln θ_empty."""
-        coverages, totals, species = [], [], list(concentrations)
+        species = list(concentrations)
+        coverages, totals = [], []
         for kind in self.kinds:
             own = sorted(map(species.index, kind.binds))
             shares = [kind.binds[species[k]] * concentrations[species[k]] for k in own]
@@ -137,9 +138,8 @@ class Adsorption(Effect):
         def charge(phi: np.ndarray) -> Value:
             logs = [-each * at["psi"] * phi for each in z]
             coverages, _ = self.coverages(ArrayMaths(), concentrations, logs, [1] * len(z))
-            return self.charge_when_empty(at) + weighted(
-                list(z), self.amounts(at, coverages, len(z))
-            )
+            bound = weighted(list(z), self.amounts(at, coverages, len(z)))
+            return self.charge_when_empty(at) + bound
 
         rise = np.zeros(np.shape(drop))
         if self.capacitance:

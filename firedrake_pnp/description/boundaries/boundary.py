@@ -17,9 +17,9 @@ from ..schema.parameters import Parameter, Value, Values
 class Effect:
     """One thing that a boundary does. `at[parameter.variable]` is a parameter's present value."""
 
-    # Whether φ is given there, as the value of `held`.
+    # Whether φ has a Dirichlet condition there, whose value `held` names.
     holds_potential = False
-    # Whether it takes ions out of the electrolyte, and keeps them on the surface.
+    # Whether it adsorbs ions.
     holds_ions = False
 
     def __init__(self, *parameters: Parameter) -> None:
@@ -59,7 +59,7 @@ class Boundary(Described):
 
     # The key that makes a table of a case file one of these.
     selector: ClassVar[str]
-    # Those that do so if the table has no selector.
+    # The keys that do so if the table has no selector.
     hints: ClassVar[tuple[str, ...]] = ()
     # Whether its potential is given and its charge responds, or the other way round.
     is_conductor: ClassVar[bool] = True
@@ -82,3 +82,8 @@ class Boundary(Described):
 
 def total_charge(effects: Sequence[Effect], at: Values, phi: Value) -> Value:
     return sum(effect.charge(at, phi) for effect in effects)
+
+
+def listing(*parts: object) -> str:
+    """Return the parts that are not empty, with commas between them."""
+    return ", ".join(str(part) for part in parts if part)

@@ -10,7 +10,7 @@ from ..schema.handles import Handle
 from ..schema.keys import Number
 from ..schema.parameters import Parameter, Value, Values
 from .adsorption import SITES, Adsorption, Sites
-from .boundary import Boundary, Effect
+from .boundary import Boundary, Effect, listing
 from .electrode import CAPACITANCE, stern_parameter
 from .surface_flux import FLUXES, Fluxes, SurfaceFlux
 
@@ -36,7 +36,8 @@ class ChargedWall(Boundary):
     fluxes: Annotated[Fluxes | None, FLUXES] = None
     sites: Annotated[Sequence[Sites], SITES] = ()
     stern_capacitance: Annotated[float | None, CAPACITANCE] = None
-    selector, hints = "surface_charge", ("fluxes", "sites")
+    selector = "surface_charge"
+    hints = ("fluxes", "sites")
     is_conductor = False
 
     def __post_init__(self) -> None:
@@ -58,11 +59,10 @@ class ChargedWall(Boundary):
         )
         effects: list[Effect] = [FixedCharge(charge)]
         if self.sites:
-            layer = (
-                stern_parameter(name, self.stern_capacitance) if self.stern_capacitance else None
-            )
+            stern = self.stern_capacitance
+            layer = stern_parameter(name, stern) if stern else None
             effects.append(Adsorption(name, self.sites, layer, effects[:1]))
-        return [*effects, *[SurfaceFlux(name, (), self.fluxes)] * bool(self.fluxes)]
+        return [*effects, SurfaceFlux(name, (), self.fluxes)] if self.fluxes else effects
 
     def condition(self) -> str:
-        return "charged wall" + ", sites" * bool(self.sites) + ", given fluxes" * bool(self.fluxes)
+        return listing("charged wall", self.sites and "sites", self.fluxes and "given fluxes")

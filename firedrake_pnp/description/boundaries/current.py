@@ -10,9 +10,10 @@ from ..schema.parameters import Parameter
 from ..schema.units import KINDS, kind_of, to_si
 from ..schema.waveform import WAVEFORM, Varying
 
-# The power of the metre in the area that each passes through.
+# The power of the metre in the area that each kind of current passes through.
 POWERS = {"current": 2, "current per length": 1, "current per area": 0}
 UNITS = {KINDS[kind][0]: kind for kind in POWERS}
+NOT_BOTH = "cannot go with potential; give one of them"
 
 
 class Current(Number):
@@ -48,10 +49,10 @@ class CurrentUnit(Choice):
         return KINDS[kinds.pop()][0] if kinds else None
 
 
-class SoleUnit(CurrentUnit):
+class BoundaryCurrentUnit(CurrentUnit):
     def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> str | None:
         if "current" in table and "potential" in table:
-            raise InputError("current", "cannot go with potential; give one of them")
+            raise InputError("current", NOT_BOTH)
         return super().read_from(table, key, reading)
 
 

@@ -11,8 +11,8 @@ from ..schema.keys import Number, Positive
 from ..schema.parameters import Parameter, Value, Values
 from ..schema.waveform import Varying
 from .adsorption import SITES, Adsorption, Sites
-from .boundary import Boundary, Effect
-from .current import CURRENT, SoleUnit, current_parameter
+from .boundary import Boundary, Effect, listing
+from .current import CURRENT, NOT_BOTH, BoundaryCurrentUnit, current_parameter
 from .electrode_reaction import ElectrodeReaction
 from .surface_flux import FLUXES, REACTIONS, Fluxes, SurfaceFlux
 
@@ -25,7 +25,7 @@ def stern_parameter(name: str, given: float) -> Parameter:
     return Parameter(Handle(name, "stern_capacitance"), CAPACITANCE, given, lambda s: s.capacitance)
 
 
-class HeldPotential(Effect):
+class DirichletPotential(Effect):
     holds_potential = True
 
 
@@ -59,15 +59,16 @@ class Electrode(Boundary):
     reactions: Annotated[Sequence[ElectrodeReaction], REACTIONS] = ()
     fluxes: Annotated[Fluxes | None, FLUXES] = None
     current: Annotated[float | Callable[[float], float] | None, CURRENT] = None
-    current_unit: Annotated[str | None, SoleUnit("current")] = None
+    current_unit: Annotated[str | None, BoundaryCurrentUnit("current")] = None
     sites: Annotated[Sequence[Sites], SITES] = ()
-    selector, hints = "potential", ("reactions", "current")
+    selector = "potential"
+    hints = ("reactions", "current")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.settle(self, fluxes=self.fluxes or None)
         if self.current is not None and self.potential != 0:
-            raise InputError("current", "cannot go with potential; give one of them")
+            raise InputError("current", NOT_BOTH)
         if self.current is not None and self.fluxes and not self.reactions:
             raise InputError("current", "cannot go with given fluxes, unless there are reactions")
 
@@ -82,7 +83,9 @@ class Electrode(Boundary):
         return self.effects("")[0].parameters[0].at(time)
 
     def effects(self, name: str) -> list[Effect]:
-        effects = [self._charging(name), *[Adsorption(name, self.sites)] * bool(self.sites)]
+        effects = [self._charging(name)]
+        if self.sites:
+            effects.append(Adsorption(name, self.sites))
         given = self.current
         current = None if given is None else current_parameter(name, given, self.current_unit)
         if self.reactions or self.fluxes:
@@ -101,12 +104,15 @@ class Electrode(Boundary):
             switches_on=True,
         )
         if not self.stern_capacitance:
-            return HeldPotential(potential)
+            return DirichletPotential(potential)
         return SternLayer(potential, stern_parameter(name, self.stern_capacitance))
 
     def condition(self) -> str:
         stern = self.stern_capacitance
-        parts = ["electrode" + " at a given current" * (self.current is not None)]
-        parts += [f"Stern layer of {stern:g} F/m²"] if stern else []
-        parts += ["sites"] * bool(self.sites)
-        return ", ".join([*parts, *map(str, self.reactions), *["given fluxes"] * bool(self.fluxes)])
+        return listing(
+            "electrode" if self.current is None else "electrode at a given current",
+            stern and f"Stern layer of {stern:g} F/m²",
+            self.sites and "sites",
+            *self.reactions,
+            self.fluxes and "given fluxes",
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -12,12 +12,11 @@ from ..electrolyte.ion import AMOUNT
 from ..electrolyte.law.arrays import potentials, reacted
 from ..electrolyte.mixture import Mixture
 from ..schema import checks, handles, outputs
-from ..schema.handles import Handle
-from ..schema.keys import ByName, Number
-from ..schema.parameters import Parameter, Values
+from ..schema.keys import ByName
+from ..schema.parameters import Parameter, Values, homotopy, nonlinear_drive
 from ..schema.waveform import Varying
 from .boundary import Boundary, Effect
-from .current import CURRENT, SoleUnit, current_parameter
+from .current import CURRENT, NOT_BOTH, BoundaryCurrentUnit, current_parameter
 from .electrode import POTENTIAL
 
 PRESSURE = Varying("pressure", -1e12, 1e12)
@@ -51,7 +50,7 @@ class Reservoir(Boundary):
     potential: Annotated[InTime, POTENTIAL] = 0.0
     _: KW_ONLY
     current: Annotated[InTime | None, CURRENT] = None
-    current_unit: Annotated[str | None, SoleUnit("current")] = None
+    current_unit: Annotated[str | None, BoundaryCurrentUnit("current")] = None
     pressure: Annotated[InTime, PRESSURE] = 0.0
     concentrations: Annotated[Mapping[str, float] | None, ByName(AMOUNT, checks.MAX_IONS)] = None
     selector = "reservoir"
@@ -59,7 +58,7 @@ class Reservoir(Boundary):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.current is not None and self.potential != 0:
-            raise InputError("current", "cannot go with potential; give one of them")
+            raise InputError("current", NOT_BOTH)
         checks.settle(self, concentrations=self.concentrations or None)
 
     def check(self, electrolyte: Electrolyte) -> None:
@@ -87,31 +86,28 @@ class Reservoir(Boundary):
         return replace(self, potential=0.0, current=0.0, current_unit=unit)
 
     def effects(self, name: str) -> list[Effect]:
-        def own(key: str, kind: Number, given: InTime, **options: Any) -> Parameter:
-            flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
-            return Parameter(Handle(name, key), kind, given, is_listed=False, **flags, **options)
-
         if self.current is None:
-            drive = own(
-                "potential",
+            drive = nonlinear_drive(
+                handles.potential(name),
                 POTENTIAL,
                 self.potential,
-                scale=lambda scales: scales.potential,
+                lambda scales: scales.potential,
                 column=outputs.potential(name),
+                is_listed=False,
             )
         else:
             drive = current_parameter(name, self.current, self.current_unit)
-        pressure = own(
-            "pressure",
+        pressure = nonlinear_drive(
+            handles.pressure(name),
             PRESSURE,
             self.pressure,
-            scale=lambda scales: scales.pressure,
+            lambda scales: scales.pressure,
             column=f"{name}_pressure_Pa",
+            is_listed=False,
             stride=lambda _: 1e-3,
         )
-        # It goes from the electrolyte's composition, at 0, to the reservoir's own, at 1.
-        blend = own("blend", Number(), 1.0, scale=lambda _: 1.0, stride=lambda _: 0.3)
-        return [Opening(name, drive, pressure, *[blend] * bool(self.concentrations))]
+        blend = [homotopy(handles.blend(name), 0.3)] if self.concentrations else []
+        return [Opening(name, drive, pressure, *blend)]
 
     def potentials(self, name: str, bulk: Electrolyte, mixture: Mixture, at: Values) -> np.ndarray:
         """What the unknowns hold of the μ_α, at dimensionless parameters, which may be complex."""
@@ -135,4 +131,4 @@ class Reservoir(Boundary):
         return potentials(mixture, ions, psi * phi, pressure, beta)
 
     def condition(self) -> str:
-        return "reservoir" + " at a given current" * (self.current is not None)
+        return "reservoir" if self.current is None else "reservoir at a given current"

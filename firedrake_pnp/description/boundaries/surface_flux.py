@@ -30,14 +30,12 @@ class SurfaceFlux(Effect):
         current: Parameter | None = None,
     ) -> None:
         self.reactions, self.fluxes, self.current = reactions, fluxes or {}, current
-        self.onset, self.release = (
-            homotopy(Handle(name, "onset"), 0.2),
-            homotopy(Handle(name, "release"), 1.0),
-        )
+        self.onset = homotopy(Handle(name, "onset"), 0.2)
+        self.release = homotopy(Handle(name, "release"), 1.0)
         super().__init__(self.onset, *([current, self.release] if current else []))
 
     def check(self, electrolyte: Electrolyte) -> None:
-        require_species("fluxes", self.fluxes, electrolyte.species[:-1], "")
+        require_species("fluxes", self.fluxes, electrolyte.species[:-1])
         for index, reaction in enumerate(self.reactions):
             with within(f"reactions[{index}]"):
                 reaction.check(electrolyte)

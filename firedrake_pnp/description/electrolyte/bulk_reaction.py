@@ -1,9 +1,9 @@
 """A reaction between solutes, and the two sides that any reaction has."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -19,19 +19,20 @@ STANDARD = 1000.0
 
 
 def written(side: Side, empty: str) -> str:
-    return " + ".join(f"{n} " * (n != 1) + name for name, n in side.items()) or empty
+    return " + ".join(name if n == 1 else f"{n} {name}" for name, n in side.items()) or empty
 
 
 def counted(side: Side, species: Sequence[str]) -> np.ndarray:
     return np.array([float(side.get(name, 0)) for name in species])
 
 
-def require_species(key: str, names: Mapping[str, Any], species: Sequence[str], owner: str) -> None:
+def require_species(
+    key: str, names: Iterable[str], species: Sequence[str], owner: str = ""
+) -> None:
     for name in names:
         if name not in species:
-            advice = (
-                "; leave the solvent out" if name.lower() in ("solvent", "h2o", "water") else ""
-            )
+            is_solvent = name.lower() in ("solvent", "h2o", "water")
+            advice = "; leave the solvent out" if is_solvent else ""
             cause = f"{owner}unknown species {name!r}{advice}; {suggestion(name, species)}"
             raise InputError(key, cause)
 
@@ -67,7 +68,7 @@ class MassAction(Positive):
                 return to_si(value, molar_kind(power, self.is_rate))
             return super().read(value, reading)
         except InputError as error:
-            kind = f", which is of order {order}" * self.is_rate
+            kind = f", which is of order {order}" if self.is_rate else ""
             raise InputError("", f"in {_equation(*sides)}{kind}: {error}") from None
 
 

@@ -12,14 +12,15 @@ from scipy.optimize import brentq
 from ...errors import InputError
 from .bulk_reaction import BulkReaction, counted
 
-# By these factors, the constants round a cycle differ by more than sharp and than rough rounding.
+# Constants round a cycle that disagree by these factors give a warning, and an error.
 NOTABLE_MISFIT, WORST_MISFIT = 1.01, 1.5
 MOST_SWEEPS = 2000
 
 
 def echelon(rows: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
     """A basis of the rows in which each has a column to itself, as early in `order` as can be."""
-    rows, done = rows.astype(float), 0
+    rows = rows.astype(float)
+    done = 0
     for column in order:
         if abs(rows[done:, column]).max(initial=0.0) > 1e-9:
             best = done + int(abs(rows[done:, column]).argmax())
@@ -85,7 +86,8 @@ class Network:
     @cached_property
     def reversible(self) -> "Network":
         """The network without its one-way reactions."""
-        kept, listed = self.is_reversible, [each for each in self.reactions if each.is_reversible]
+        kept = self.is_reversible
+        listed = [each for each in self.reactions if each.is_reversible]
         return Network(listed, self.reactants[kept], self.products[kept], self.logs[kept])
 
     def doubt(self) -> str:

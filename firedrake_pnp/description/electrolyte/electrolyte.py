@@ -27,6 +27,7 @@ from ..schema.keys import (
     within,
 )
 from ..schema.parameters import Parameter, Setting, homotopy
+from ..schema.units import FARADAY
 from .bulk_reaction import BulkReaction
 from .chemistry import Network
 from .ion import AMOUNT, CONCENTRATION, Ion
@@ -40,10 +41,10 @@ MOLAR = 1000.0
 """1 mol/L, in mol/m³."""
 DEBYE = 1e-21 / constants.c
 """1 D, in C m."""
-FARADAY = constants.e * constants.N_A
 MODULUS = Positive("pressure", 1e-60, infinite="incompressible")
-# Water's, at optical frequencies.
+# Water's relative permittivity at optical frequencies.
 OPTICAL_PERMITTIVITY = 1.78
+# The homotopy that switches the irreversible bulk reactions on.
 ONE_WAY_ONSET = homotopy("one-way reactions", 0.2)
 TEMPERATURE = Positive("temperature", 1e-3, 1e9)
 
@@ -99,7 +100,7 @@ class Electrolyte(Described):
         for index, reaction in enumerate(self.reactions):
             with within(f"reactions[{index}]"):
                 reaction.check(self.species[:-1], self.charges)
-        self.network.doubt()
+        self.network.doubt()  # raises if the constants contradict each other
         filled = self.bulk @ [ion.volume_ratio for ion in self.ions]
         if filled >= self.solvent_concentration:
             raise InputError(
@@ -192,13 +193,13 @@ class Electrolyte(Described):
 
     def parameters(self) -> list[Parameter]:
         """The forms hold β = 1/K̂ and Ψ = T₀/T, so that the incompressible limit is a number."""
-        K, T = self.bulk_modulus, self.temperature
-        concentration = [
-            Parameter(
+        parameters = []
+        if self.ions and (first := self.ions[0].concentration):
+            concentration = Parameter(
                 "concentration",
                 CONCENTRATION,
-                first.concentration,
-                lambda _: self.ions[0].concentration,
+                first,
+                lambda _: first,
                 column="concentration_mol_L",
                 column_unit=MOLAR,
                 is_listed=False,
@@ -206,24 +207,22 @@ class Electrolyte(Described):
                 drives=True,
                 bends=True,
             )
-            for first in self.ions[:1]
-            if first.concentration
-        ]
-        return [
-            *concentration,
-            *([] if self.network.is_reversible.all() else [ONE_WAY_ONSET]),
-            Parameter(
-                "bulk_modulus",
-                MODULUS,
-                K,
-                lambda _: self.thermal_pressure,
-                column="bulk_modulus_Pa",
-                reciprocal="compliance",
-            ),
-            Parameter(
-                "temperature", TEMPERATURE, T, lambda _: T, column="temperature_K", reciprocal="psi"
-            ),
-        ]
+            parameters.append(concentration)
+        if not self.network.is_reversible.all():
+            parameters.append(ONE_WAY_ONSET)
+        modulus = Parameter(
+            "bulk_modulus",
+            MODULUS,
+            self.bulk_modulus,
+            lambda _: self.thermal_pressure,
+            column="bulk_modulus_Pa",
+            reciprocal="compliance",
+        )
+        T = self.temperature
+        temperature = Parameter(
+            "temperature", TEMPERATURE, T, lambda _: T, column="temperature_K", reciprocal="psi"
+        )
+        return [*parameters, modulus, temperature]
 
     def with_concentrations(self, concentrations: Mapping[str, float]) -> "Electrolyte":
         """In mol/m³, by the ions' names. The others keep theirs."""

@@ -46,8 +46,8 @@ class Mixture(Species):
     def with_slotboom(self, typical: np.ndarray) -> "Mixture":
         """The ions that have a `typical` density are linear, and measured from that."""
         fractions = np.append(typical, 0.0) / self.bulk_densities.sum()
-        linear = fractions > 0
-        return replace(self, shares=np.where(linear, fractions, self.shares), is_slotboom=linear)
+        chosen = fractions > 0
+        return replace(self, shares=np.where(chosen, fractions, self.shares), is_slotboom=chosen)
 
     @property
     def level_weights(self) -> np.ndarray:

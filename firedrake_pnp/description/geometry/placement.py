@@ -45,13 +45,12 @@ def check_regions(
                 raise InputError(f"region.{name}", "start and stop are for 1D shapes, not meshes")
     elif shape.dimension == 1:
         _check_line(Segment(shape, regions), boundaries)
-    else:
-        for name in regions:
-            raise InputError(
-                f"region.{name}",
-                "the geometry has no such region. Regions are a mesh file's volumes, or spans of a "
-                "1D shape",
-            )
+    elif regions:
+        raise InputError(
+            f"region.{next(iter(regions))}",
+            "the geometry has no such region. Regions are a mesh file's volumes, or spans of a "
+            "1D shape",
+        )
 
 
 def _check_line(line: Segment, boundaries: Mapping[str, Boundary]) -> None:
@@ -68,8 +67,8 @@ def _check_line(line: Segment, boundaries: Mapping[str, Boundary]) -> None:
             cause = DRY_RESERVOIR if name in reservoirs else "has no face on the electrolyte"
             raise InputError(f"boundary.{name}", cause)
     openings = {x for name in reservoirs for x in line.wetted(name)}
-    for start, stop in pieces if len(pieces) > 1 else ():
-        if not openings & {start, stop}:
+    for start, stop in pieces:
+        if len(pieces) > 1 and not openings & {start, stop}:
             raise InputError(
                 f"region.{line.solids[0]}",
                 f"seals off the electrolyte from {start:g} to {stop:g} m, which has no reservoir",

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, NamedTuple
 
 from ...errors import InputError
-from ..electrolyte.electrolyte import FARADAY, Electrolyte
+from ..electrolyte.electrolyte import MOLAR, Electrolyte
 from ..schema import handles
 from ..schema.keys import Described, Flag, Number, Positive, Reading
 from ..schema.parameters import Parameter
-from ..schema.units import kind_of, to_si
+from ..schema.units import FARADAY, kind_of, to_si
 
 MAX_REGIONS = 50
 
@@ -72,7 +72,7 @@ class Region(Described):
             self.fixed_charge,
             lambda _: electrolyte.solvent_concentration,
             column=f"{name}_fixed_charge_mol_L",
-            column_unit=1000.0,
+            column_unit=MOLAR,
             drives=True,
             stride=lambda _: share or 1.0,
         )
@@ -92,7 +92,8 @@ class Stretch(NamedTuple):
 
 def stretches(low: float, high: float, regions: Mapping[str, Region]) -> list[Stretch]:
     """In order, from one end to the other. Ends that differ by rounding are made one."""
-    spans, slack = [], 1e-12 * high
+    slack = 1e-12 * high
+    spans = []
     for name, region in regions.items():
         if region.start is None and region.stop is None:
             raise InputError(f"region.{name}", "needs start and stop, to say where it lies")
@@ -111,4 +112,4 @@ def stretches(low: float, high: float, regions: Mapping[str, Region]) -> list[St
             found.append(Stretch(reached, start, None))
         reached = high if stop > high - slack else stop
         found.append(Stretch(found[-1].stop if found else low, reached, own))
-    return found + [Stretch(reached, high, None)] * (reached < high)
+    return [*found, Stretch(reached, high, None)] if reached < high else found

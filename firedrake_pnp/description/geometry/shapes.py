@@ -23,7 +23,7 @@ from ..schema.keys import (
     Positive,
     Reading,
 )
-from .region import Region
+from .region import Coordinate, Region
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
@@ -33,14 +33,11 @@ LENGTH = Positive("length", 1e-13, 1e6)
 POSITION = ListOf(Number("length"), 2, coordinates=True)
 
 
-class Radius(Positive):
+class Radius(Coordinate, Positive):
     """A length, or 0."""
 
     def checked(self, key: str, value: Any) -> float:
         return 0.0 if value == 0 else super().checked(key, value)
-
-    def read(self, value: object, reading: Reading) -> float:
-        return 0.0 if value in (0, "0") else super().read(value, reading)
 
 
 class LengthUnit(Positive):
@@ -118,6 +115,7 @@ class Shell(Shape):
 
     inner_radius: Annotated[float, Radius("length", 1e-13, 1e6)]
     outer_radius: Annotated[float, LENGTH]
+    # The power of the radius in a boundary's area.
     power: ClassVar[int] = 1
     end_names = ("inner", "outer")
 
@@ -269,7 +267,7 @@ class Rectangle(Cuboid):
 
     @property
     def sides(self) -> Sequence[str]:
-        return SIDES[int(self.axisymmetric) : 4]
+        return SIDES[1:4] if self.axisymmetric else SIDES[:4]
 
 
 @dataclass(frozen=True)
@@ -298,7 +296,8 @@ class Channel(Cuboid):
 class Hemispherical(Shape):
     """Axisymmetric, with x the radius, and open to hemispheres of electrolyte."""
 
-    dimension, axisymmetric = 2, True
+    dimension = 2
+    axisymmetric = True
     reservoir_radius: float
 
     def _require_room(self, radius: float) -> None:
@@ -328,12 +327,9 @@ class Pore(Hemispherical):
 
     @property
     def regions(self) -> dict[str, Region]:
-        permittivity = self.membrane_permittivity
-        return (
-            {"membrane": Region(solid=True, relative_permittivity=permittivity)}
-            if permittivity
-            else {}
-        )
+        if not self.membrane_permittivity:
+            return {}
+        return {"membrane": Region(solid=True, relative_permittivity=self.membrane_permittivity)}
 
     @property
     def extent(self) -> float:

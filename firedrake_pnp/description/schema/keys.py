@@ -27,7 +27,7 @@ class Default(float):
         return "..." if math.isnan(self) else super().__repr__()
 
 
-# For such a key that has no other default.
+# The default of a key that must be given, unless the tables of substances have it.
 NEEDED: Any = Default("nan")
 
 
@@ -37,7 +37,7 @@ class Reading:
 
     folder: Path
     temperature: float | None = None
-    # The `Cell`, once it has been read. Its own keys are declared with this module.
+    # This is a `Cell`, whose module imports this one.
     cell: Any = None
     earlier: Mapping[str, Any] = field(default_factory=dict)
 
@@ -241,7 +241,8 @@ def required_keys(kind: type) -> list[str]:
 
 def read_keys(kind: type, table: object, reading: Reading) -> dict[str, Any]:
     """The arguments of a dataclass, from its table in a case file."""
-    keys, values = keys_of(kind), dict[str, Any]()
+    keys = keys_of(kind)
+    values: dict[str, Any] = {}
     table = folded(table, [*keys, *(other for key in keys.values() for other in key.others)])
     for name, key in keys.items():
         if name in table or key.others:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 from .keys import Number
@@ -56,7 +57,6 @@ class Parameter:
     bends: bool = False
     switches_on: bool = False
     stride: Callable[[float], float] = lambda capacitance: 1.0
-    # Where the geometry decides it, and not the key.
     own_unit: Callable[[Units], str] | None = None
 
     @property
@@ -83,7 +83,10 @@ class Parameter:
         return (math.exp(value) if self.is_logarithmic else value) * self.scale(scales) + self.zero
 
 
+# A parameter that is zero at rest and before a transient, and enters the equations nonlinearly.
+nonlinear_drive = partial(Parameter, drives=True, bends=True, switches_on=True)
+
+
 def homotopy(name: str, stride: float) -> Parameter:
     """Return a homotopy parameter, which is 0 in a run's first equilibrium and 1 after it."""
-    flags: dict[str, Any] = dict.fromkeys(["drives", "bends", "switches_on"], True)
-    return Parameter(name, Number(), 1.0, lambda _: 1.0, stride=lambda _: stride, **flags)
+    return nonlinear_drive(name, Number(), 1.0, lambda _: 1.0, stride=lambda _: stride)

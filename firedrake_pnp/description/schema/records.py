@@ -10,7 +10,7 @@ from ...errors import InputError
 from .keys import Described, keys_of
 from .waveform import Varying
 
-# In place of a function, where None would say that the key was left out.
+# This stands for a function, where None would say that the key was left out.
 FUNCTION = "function"
 # Keys whose entries are plain values under a user's names, of which one may be "type".
 PLAIN_TABLES = ("petsc", "names", "salts", "filled_in")

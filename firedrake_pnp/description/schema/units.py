@@ -11,6 +11,7 @@ from scipy import constants
 
 from ...errors import InputError
 
+FARADAY = constants.e * constants.N_A
 MAX_LENGTH = 100
 # Each kind of quantity: its SI unit, and an example.
 KINDS = {
@@ -67,12 +68,12 @@ TEMPERATURES = {
 
 def molar_kind(power: int, per_time: bool = False) -> str:
     """That of a concentration to some power, as the constants of a reaction have."""
-    return f"concentration^{power}" + " per time" * per_time
+    return f"concentration^{power} per time" if per_time else f"concentration^{power}"
 
 
 def _molar_units(power: int, time: str) -> tuple[str, str]:
     top, bottom = ("mol", "L") if power > 0 else ("L", "mol")
-    exponent = f"^{abs(power)}" * (abs(power) > 1)
+    exponent = f"^{abs(power)}" if abs(power) > 1 else ""
     example = f"{top}{exponent}/{bottom}{exponent}" if power else "1"
     return (f"mM^{power}" if power else "1") + time, f"1e3 {example}{time}"
 

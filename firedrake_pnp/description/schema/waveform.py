@@ -36,7 +36,7 @@ class Waveform(Described):
         # Rounding must not take a row at the time of a jump past it.
         after = bisect_left(self.times, time * (1 - 1e-14))
         if after in (0, len(self.times)):
-            return self.values[after and -1]
+            return self.values[-1 if after else 0]
         start, stop = self.times[after - 1 : after + 1]
         share = min((time - start) / (stop - start), 1.0)
         return (1 - share) * self.values[after - 1] + share * self.values[after]
@@ -62,10 +62,10 @@ class Varying(Number):
         if not isinstance(value, dict):
             return self.fixed.read(value, reading)
         table = folded(value, WAVEFORM)
-        for key in sorted(set(WAVEFORM) - set(table)):
-            raise InputError(key, "is missing")
-        lists = {"times": TIMES, "values": replace(TIMES, item=self.fixed)}
-        return Waveform(*(lists[key].read_from(table, key, reading) for key in lists))
+        if missing := set(WAVEFORM) - set(table):
+            raise InputError(min(missing), "is missing")
+        times = TIMES.read_from(table, "times", reading)
+        return Waveform(times, replace(TIMES, item=self.fixed).read_from(table, "values", reading))
 
     @property
     def fixed(self) -> Number:

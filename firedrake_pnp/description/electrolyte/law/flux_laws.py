@@ -29,6 +29,6 @@ FluxLaw = Callable[[Diffusing], list[Value]]
 
 def nernst_planck(at: Diffusing) -> list[Value]:
     """Return j_α = -D_α n_α (f_α - M_α f_N) for the ions, and j_N such that Σ M_α j_α = 0."""
-    (n, w, f, D, M), count = at, len(at.diffusivities)
-    ions = [-D[k] * n[k] * (f[k] - M[k] * w[k] * f[-1]) for k in range(count)]
+    n, w, f, D, M = at
+    ions = [-D[k] * n[k] * (f[k] - M[k] * w[k] * f[-1]) for k in range(len(D))]
     return [*ions, -weighted(M[:-1], ions)]

@@ -26,9 +26,8 @@ class Polarisation(Term):
         electrolyte = mixture.electrolyte
         ions, span = electrolyte.ions, electrolyte.orientational_permittivity
         decrements = np.array([ion.dielectric_decrement or 0.0 for ion in ions])
-        free = mixture.liquid_volumes[:-1] - decrements * electrolyte.solvent_concentration / (
-            span or 1.0
-        )
+        immobilised = decrements * electrolyte.solvent_concentration / (span or 1.0)
+        free = mixture.liquid_volumes[:-1] - immobilised
         b = (electrolyte.dipole_moment or 0.0) / (k * electrolyte.temperature)
         saturation = b**2 * electrolyte.thermal_pressure / electrolyte.permittivity
         share = span / electrolyte.relative_permittivity

@@ -120,7 +120,7 @@ def sources(electrolyte: Unfinished) -> dict[str, str]:
     return {key: found.get(key, "the default") for key in electrolyte.filled_in}
 
 
-def held_at_temperature(electrolyte: Unfinished, has_transport: bool) -> list[str]:
+def filled_for_temperature(electrolyte: Unfinished, has_transport: bool) -> list[str]:
     """The keys that were filled in for its temperature, and that matter."""
     keys = (*SOLVENT_KEYS, ".diffusivity") if has_transport else SOLVENT_KEYS[:3]
     return [key for key in electrolyte.filled_in if key.endswith(keys)]

@@ -12,11 +12,10 @@ from pathlib import Path
 from scipy import constants
 
 from ....errors import InputError
-from ...schema.units import plain
+from ...schema.units import FARADAY, plain
 from .solvents import ROOM_TEMPERATURE, WATER, Solvent, properties
 
-FARADAY = constants.e * constants.N_A
-# Their acids dissociate fully, or as sulfuric acid does, for the most part.
+# The anions whose acids dissociate fully, or as sulfuric acid does, for the most part.
 STRONG = {"Cl", "Br", "I", "NO3", "ClO3", "ClO4", "MnO4", "PF6", "SCN", "HSO4", "SO4"}
 HYDRATE = re.compile(r"[*.]\d*H2O$", re.IGNORECASE)
 
@@ -38,8 +37,8 @@ class Solute:
         ratio = (
             temperature / ROOM_TEMPERATURE * usual / properties(solvent, temperature)["viscosity"]
         )
-        departure = solvent.is_water * self.theta * (1 / temperature - 1 / ROOM_TEMPERATURE)
-        return self.diffusivity * ratio * math.exp(departure)
+        theta = self.theta if solvent.is_water else 0.0
+        return self.diffusivity * ratio * math.exp(theta * (1 / temperature - 1 / ROOM_TEMPERATURE))
 
     @property
     def spellings(self) -> set[str]:
@@ -108,8 +107,9 @@ def _salts() -> dict[str, Salt]:
         salt = {cation: -anion.charge // shared, anion: cation.charge // shared}
         for first, second in product(cation.formulas, anion.formulas):
             parts = _times(first, salt[cation]), _times(second, salt[anion])
-            for formula in ["".join(parts), *["".join(parts[::-1])] * second.endswith("COO")]:
-                salts.setdefault(formula, salt)
+            salts.setdefault("".join(parts), salt)
+            if second.endswith("COO"):  # as in CH3COONa
+                salts.setdefault("".join(parts[::-1]), salt)
     del salts["HOH"]
     return salts
 
