@@ -1,4 +1,4 @@
-"""What users describe, in SI units: frozen dataclasses, and the law. Nothing here needs Firedrake.
+"""What users describe, in SI units, and the constitutive law. Nothing here needs Firedrake.
 
 Importing a kind of boundary or of analysis makes it known to case files and checkpoints.
 """

@@ -28,9 +28,17 @@ FREE_KEYS = ("electrolyte.filled_in", "numerics.petsc", "numerics.max_unknowns",
 
 @dataclass(frozen=True)
 class Case:
-    """The arguments of `solve`. `probes` are points, in metres, and `forces` boundaries.
+    """Everything that `solve` takes, as `read_case` returns it.
 
-    `fit` is for the function of that name, and has no part in a solve.
+    Args:
+        cell: The cell.
+        analysis: What to compute, or None for the one equilibrium or steady state of the cell.
+        numerics: How accurately to compute it.
+        probes: The points at which to report the fields, each a list of coordinates in m. A point
+            may lie on the boundary.
+        forces: The names of the electrodes, walls or solids on which to report the force.
+        fit: The fit that the function `fit` makes. It has no part in a solve.
+        fields: Whether the fields are written at the "last" point only, or at "all" points.
     """
 
     cell: Cell
@@ -43,7 +51,7 @@ class Case:
 
     @property
     def request(self) -> Analysis:
-        """The analysis, or with none the equilibrium as given."""
+        """The analysis, or if there is none, the one that solves the cell as given."""
         return self.analysis or Analysis()
 
     def numerics_in(self, dimension: int) -> Numerics:
@@ -52,7 +60,7 @@ class Case:
         return replace(self.numerics, tolerance=self.numerics.tolerance or usual)
 
     def checked(self) -> "Case":
-        """Its parts fit together, and each probe is a list."""
+        """Check that the parts fit together, and return the case as the analysis will solve it."""
         if not isinstance(self.analysis, Analysis | None):
             raise InputError("analysis", "must be one such as a Sweep, or None")
         FIELDS.checked("output.fields", self.fields)
@@ -73,7 +81,7 @@ class Case:
         return replace(self, cell=cell, probes=points, forces=forces)
 
     def _with_bodies(self, names: Sequence[str]) -> Cell:
-        """A body that has no condition is a wall of no charge."""
+        """Return the cell with an uncharged wall on each named body that has no condition."""
         cell, shape = self.cell, self.cell.geometry
         for name in names:
             if isinstance(shape, Shape):
@@ -87,21 +95,28 @@ class Case:
         return replace(cell, boundaries={**cell.boundaries, **inert})
 
     def record(self) -> dict[str, Any]:
+        """Return the case, without its fit, as data for JSON."""
         return {name: to_record(part) for name, part in vars(self).items() if name != "fit"}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], waveform: object = 0.0) -> "Case":
+        """Rebuild a case from its record. `waveform` replaces each value that was a function."""
         return cls(**{name: from_record(part, waveform=waveform) for name, part in record.items()})
 
     def with_mesh(self, mesh: object) -> "Case":
-        """A record holds no Firedrake mesh; put the checkpoint's in its place."""
+        """Return the case with a checkpoint's mesh, since a record holds no Firedrake mesh."""
         if not isinstance(self.cell.geometry, FiredrakeMesh):
             return self
         geometry = replace(self.cell.geometry, mesh=mesh)
         return replace(self, cell=replace(self.cell, geometry=geometry))
 
     def places_of(self, record: Mapping[str, Any]) -> list[int]:
-        """Where each point of a recorded case is among this one's. Nothing else may differ."""
+        """Return the index among this case's points of each point of a recorded case.
+
+        Raises:
+            InputError: If a point was moved or dropped, or the cases differ in anything else that
+                affects the results.
+        """
         # A record says only that a potential was a function, and not which.
         earlier = Case.from_record(record, waveform=lambda time: 0.0)
         points_key = f"{self.request.section}.{self.request.points_key or None}"
@@ -120,6 +135,7 @@ class Case:
         return places
 
     def _as_case(self) -> dict[str, Any]:
+        """Return the record, laid out in the tables of a case file."""
         cell = to_record(self.cell)
         return {
             "electrolyte": cell["electrolyte"],
@@ -138,7 +154,10 @@ class Case:
 
 
 def _match(old: Sequence[float], new: Sequence[float]) -> list[int] | None:
-    """Values that differ by rounding are the same, as they do when a range is extended."""
+    """Return the index in `new` of each `old` value, or None if one is missing.
+
+    Values that differ by rounding are the same, as they do when a range is extended.
+    """
     values = np.array(new)
     order = np.argsort(values, kind="stable")
     ordered = values[order]

@@ -35,6 +35,8 @@ NOT_CONSERVED = "cannot go with conserve: a bath sets the amounts, and a closed 
 
 
 class Bath(Flag):
+    """The flag for a bath, which a case file cannot give beside `conserve`."""
+
     def read(self, value: object, reading: Reading) -> bool:
         if (is_on := super().read(value, reading)) and "conserve" in reading.earlier:
             raise InputError("", NOT_CONSERVED)
@@ -43,11 +45,22 @@ class Bath(Flag):
 
 @dataclass(frozen=True)
 class Cell(Described):
-    """With a `Reservoir` the cell is open. A closed one keeps its mean `amounts` or `fractions`.
+    """An electrolyte in a geometry, with the conditions on its boundaries.
 
-    `boundaries` and `regions` go by the geometry's names for them, and a solid's name is also that
-    of its wetted faces. With `flow` off, the liquid stays at rest. In a `bath`, the cell is in
-    equilibrium with the electrolyte's bulk at 0 V, which it does not touch.
+    A cell that has a `Reservoir` is open, and any other is closed.
+
+    Args:
+        electrolyte: The electrolyte.
+        geometry: A built-in shape, a `MeshFile` or a `FiredrakeMesh`.
+        boundaries: The conditions, by the geometry's names for its boundaries. A solid's name is
+            also that of its wetted faces. A boundary that is left out is an uncharged wall.
+        conserve: What a closed cell keeps of each ion: its mean "amounts", or its mean mole
+            "fractions". Only the first conserves the ions.
+        flow: Whether the liquid can move. If not, it stays at rest and needs no viscosity.
+        bath: Whether the cell is in equilibrium with the electrolyte's bulk at 0 V, which it does
+            not touch, as a slit in a beaker is.
+        regions: The solids and gels, by the names of a mesh's volumes. In a 1D shape they can have
+            any names.
     """
 
     electrolyte: Electrolyte
@@ -90,25 +103,27 @@ class Cell(Described):
 
     @cached_property
     def electrodes(self) -> dict[str, Boundary]:
-        """The surfaces whose potential is given."""
+        """The conducting surfaces, whose potential or current is given, by name."""
         return {k: self.boundaries[k] for k in self.surfaces if self.boundaries[k].is_conductor}
 
     @cached_property
     def openings(self) -> dict[str, Reservoir]:
+        """The reservoirs, by name."""
         return {k: v for k, v in self.boundaries.items() if isinstance(v, Reservoir)}
 
     @cached_property
     def reservoirs(self) -> list[str]:
+        """The names of the reservoirs."""
         return list(self.openings)
 
     @cached_property
     def surfaces(self) -> list[str]:
-        """The boundaries that carry charge."""
+        """The names of the boundaries that carry charge: all but the reservoirs."""
         return [name for name in self.boundaries if name not in self.reservoirs]
 
     @cached_property
     def zones(self) -> dict[str, Region]:
-        """The regions, and any that the shape itself has."""
+        """The regions, and any that the shape itself has, by name."""
         return {**getattr(self.geometry, "regions", {}), **self.regions}
 
     @cached_property
@@ -121,33 +136,34 @@ class Cell(Described):
 
     @cached_property
     def effects(self) -> dict[str, Sequence[Effect]]:
+        """The effects of each boundary, by its name."""
         return {name: boundary.effects(name) for name, boundary in self.boundaries.items()}
 
     @cached_property
     def surface_fluxes(self) -> dict[str, SurfaceFlux]:
-        """Of the surfaces that ions pass through."""
+        """The reactions and given fluxes of each surface that ions pass through, by its name."""
         return {k: e for k, own in self.effects.items() for e in own if isinstance(e, SurfaceFlux)}
 
     @cached_property
     def terminals(self) -> list[str]:
-        """All boundaries that ions pass through."""
+        """The names of all boundaries that ions pass through."""
         return [*self.reservoirs, *self.surface_fluxes]
 
     def conducts(self, name: str) -> bool:
-        """Whether a boundary's potential can drive a lasting current through it."""
+        """Return whether a boundary's potential can drive a lasting current through it."""
         return name in self.openings or bool(
             name in self.surface_fluxes and self.surface_fluxes[name].reactions
         )
 
     @cached_property
     def currents(self) -> dict[str, Parameter]:
-        """Those that are given."""
+        """The given current of each galvanostatic boundary, by its name."""
         known = self.parameters
         return {k: known[key] for k in self.boundaries if (key := handles.current(k)) in known}
 
     @cached_property
     def floating(self) -> list[str]:
-        """The blocking electrodes at a given current. At rest they have no net charge."""
+        """The names of the galvanostatic blocking electrodes. At rest they are uncharged."""
         return [name for name in self.currents if name not in self.terminals]
 
     @cached_property
@@ -161,7 +177,7 @@ class Cell(Described):
 
     @cached_property
     def _rest_potentials(self) -> dict[str, float]:
-        """Where each electrode at a given current starts from."""
+        """The potential in V from which each galvanostatic electrode with reactions starts."""
         reacting = {k: each for k, each in self.surface_fluxes.items() if each.reactions}
         own = {k: each.rest_potential(self.electrolyte) for k, each in reacting.items()}
         # With no reservoir, the first potentiostatic electrode sets the potential of the bulk.
@@ -171,31 +187,33 @@ class Cell(Described):
 
     @cached_property
     def drives(self) -> dict[str, Parameter]:
-        """What is given on each boundary."""
+        """The parameter that drives each boundary's double layer, by the boundary's name."""
         return {name: effects[0].parameters[0] for name, effects in self.effects.items()}
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
+        """All the parameters of the cell, by name."""
         own = [each for effects in self.effects.values() for e in effects for each in e.parameters]
         own += [p for k, r in self.regions.items() for p in r.parameters(k, self.electrolyte)]
         return {each.name: each for each in [*own, *self.electrolyte.parameters(), *APPLIED_FIELD]}
 
     def setting(self, time: float = 0.0, field: Sequence[float] = ()) -> dict[str, float]:
-        """The values of the parameters at a time in s, under an applied field in V/m."""
+        """Return the parameters' SI values at a time in s, under an applied field in V/m."""
         values = self._first_setting | {each.name: each.at(time) for each in self.varying}
         return values | {p.name: value for p, value in zip(APPLIED_FIELD, field, strict=False)}
 
     def __getstate__(self) -> dict[str, object]:
-        """Without what is cached, which holds functions that cannot be pickled."""
+        """Leave out what is cached, which holds functions that cannot be pickled."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def is_open(self) -> bool:
+        """Whether the cell has a reservoir."""
         return bool(self.reservoirs)
 
     @property
     def has_bulk(self) -> bool:
-        """Whether the μ_α are given, and not the amounts."""
+        """Whether a reservoir or a bath gives the μ_α, so that the amounts are free."""
         return self.is_open or self.bath
 
     @property
@@ -251,6 +269,7 @@ def _check_amounts_are_fixed(cell: Cell) -> None:
 
 
 def require_boundary(name: str, known: Iterable[str]) -> None:
+    """Refuse the name of a boundary that is not one of the `known`."""
     if name not in known:
         raise InputError(
             f"boundary.{name}", f"the geometry has no such boundary; {suggestion(name, known)}"

@@ -1,4 +1,10 @@
-"""The first integral of a flat double layer. It sizes meshes and checks solves, and no more."""
+"""The first integral of a flat double layer. It sizes meshes and checks solves, and no more.
+
+Across a flat layer at equilibrium, the pressure balances Maxwell's stress. At constant
+permittivity, the charge and the capacitance at a wall of the potential φ are therefore
+
+    Q = ±√(2ε p(φ)),      C = |ρ(φ) / E|,      E = Q/ε.
+"""
 
 from dataclasses import dataclass
 
@@ -23,9 +29,15 @@ from .schema.units import FARADAY
 def first_integral(
     electrolyte: Electrolyte, potential: float, stern_capacitance: float | None = None
 ) -> tuple[float, float]:
-    """The exact charge (C/m²) and capacitance (F/m²) of a flat electrode facing a half-space.
+    """Return the exact charge and capacitance of a flat electrode that faces a half-space.
 
-    `potential` is in V, and `stern_capacitance` in F/m².
+    Args:
+        electrolyte: The electrolyte, whose bulk must be neutral.
+        potential: The electrode's potential against the bulk, in V.
+        stern_capacitance: The capacitance of any Stern layer, in F/m².
+
+    Returns:
+        The charge on the electrode in C/m², and its differential capacitance in F/m².
     """
     electrode = Electrode(potential, stern_capacitance=stern_capacitance)
     Cell(electrolyte, Interval(1.0), {"left": electrode, "right": Reservoir()})  # checks the input
@@ -42,7 +54,7 @@ def first_integral(
 
 
 def _diffuse_layer(electrolyte: Electrolyte, potential: float) -> tuple[float, float]:
-    """Q = D and C = |ρ / E|, with the field whose tension balances the pressure."""
+    """Return Q = D and C = |ρ / E|, at the field whose tension balances the pressure."""
     phi = potential / electrolyte.thermal_voltage
     if abs(phi) < 3e-8 or np.isinf(electrolyte.debye_length):
         capacitance = electrolyte.bulk_permittivity / electrolyte.debye_length
@@ -60,7 +72,7 @@ def _diffuse_layer(electrolyte: Electrolyte, potential: float) -> tuple[float, f
 def _balanced(
     mixture: Mixture, phi: np.ndarray, beta: float, psi: float = 1.0, background: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The field's strength, D/εE and Σ z_α n_α where Ψφ is `phi`, with a `background` taken off."""
+    """Return the field's strength, D/εE, and Σ z_α n_α less `background`, where Ψφ is `phi`."""
 
     def law(strength: Value, phi: np.ndarray) -> tuple[np.ndarray, ...]:
         y, n, p = composition(mixture, 0.0, phi, beta, strength, psi)
@@ -71,7 +83,7 @@ def _balanced(
         return balancing, permittivity(at, carriers) + 0 * p, n * (y @ mixture.charges) - background
 
     def excess(log: np.ndarray, phi: np.ndarray) -> np.ndarray:
-        """Where the pressure overflows, the field is far too strong."""
+        """Return ln of a trial strength over the balancing one. An overflow means too strong."""
         return np.nan_to_num(log - np.log(law(np.exp(log), phi)[0]), nan=1e3, neginf=1e3)
 
     strength, ratio, valence = law(0, phi)
@@ -86,6 +98,7 @@ def _balanced(
 
 
 def _distances(drop: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """Return the distance from each entry of a table to the one before."""
     return np.append(0.0, np.diff(drop) * 2 / (field[1:] + field[:-1]))
 
 
@@ -107,7 +120,7 @@ class LayerTable:
     def tabulate(
         cls, mixture: Mixture, coupling: float, beta: float, sign: float, psi: float
     ) -> "LayerTable":
-        """For -φ'' = coupling · n Σ z y, up to where the density overflows."""
+        """Tabulate the layer of -φ'' = coupling · n Σ z y, up to where the density overflows."""
         drop = np.concatenate(
             [
                 np.geomspace(1e-3, 0.25, 24, endpoint=False),
@@ -133,7 +146,7 @@ class LayerTable:
     def _with_varying_permittivity(
         cls, mixture: Mixture, coupling: float, beta: float, sign: float, psi: float, drop: Value
     ) -> "LayerTable":
-        """The scale is also that on which E and D change."""
+        """Tabulate a polarised layer, whose scale is also that on which E and D change."""
         background = mixture.charges @ mixture.bulk_densities
         with np.errstate(all="ignore"):
             strength, ratio, rho = _balanced(mixture, sign * drop, beta, psi, background)
@@ -151,7 +164,7 @@ class LayerTable:
         return float(np.interp(drop, self.drop, self.scale))
 
     def profile(self, wall_drop: float) -> tuple[np.ndarray, np.ndarray]:
-        """Distances from the wall, and the screening length at each."""
+        """Return distances from a wall at this drop, and the screening length at each."""
         last = min(int(np.searchsorted(self.drop, wall_drop)), len(self.drop) - 1)
         first = min(int(np.searchsorted(self.drop, 0.5)), last)
         steps = self.thickness[last:first:-1].copy()

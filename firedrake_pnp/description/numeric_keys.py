@@ -30,10 +30,15 @@ NOTABLE = {
 
 @dataclass(frozen=True)
 class NumericKey:
-    """`steps` has the words that can stand for each step of its `path` through the cell.
+    """A key of a cell that takes a number, and that a fit can therefore vary.
 
-    `siblings` has the other values of its table, on which its unit may depend. `bounds` are any
-    that the user set for a fit.
+    Args:
+        path: The fields, names and indices that lead to it from the cell.
+        steps: The words that can stand for each step of the path.
+        key: Its declaration.
+        value: Its value in SI units, if it has one.
+        siblings: The other values of its table, on which its unit may depend.
+        bounds: Any bounds that the user set for a fit.
     """
 
     path: Path
@@ -61,7 +66,7 @@ class NumericKey:
         return ".".join(words[0] for words in self.steps)
 
     def is_called(self, name: str, flags: int) -> bool:
-        """Any step but the last can be left out."""
+        """Return whether a user's `name` fits it. Any step but the last can be left out."""
         *first, last = ("|".join(map(re.escape, words)) for words in self.steps)
         pattern = "".join(rf"(?:(?:{words})[.\[\]]+)?" for words in first) + rf"(?:{last})\]?"
         return bool(re.fullmatch(pattern, name, flags))
@@ -75,7 +80,7 @@ class NumericKey:
         return self.key.quantity == "length"
 
     def size(self, electrolyte: Electrolyte) -> float:
-        """A notable change of it, if it is not logarithmic."""
+        """Return a notable change of it in SI units, for a key that is not logarithmic."""
         if self.key.quantity == "potential":
             return electrolyte.thermal_voltage
         if self.path[-1] == "pK":
@@ -86,6 +91,7 @@ class NumericKey:
 def _within(
     value: Any, key: Key | None, path: Path, steps: Any, siblings: Mapping[str, Any]
 ) -> Iterator[NumericKey]:
+    """Yield the numeric keys in a `value` that lies at `path`."""
     parts: list[tuple[str | int, tuple[str, ...], Any, Key | None]] = []
     item = getattr(key, "item", None)
     if isinstance(key, Number):
@@ -109,7 +115,7 @@ def numeric_keys(cell: Cell) -> list[NumericKey]:
 
 
 def numeric_key(cell: Cell, name: str) -> NumericKey:
-    """The one with the shortest path that has this name, and a value to start from."""
+    """Return the key with the shortest path that has this name, and a value to start from."""
     known = numeric_keys(cell)
     if cell.electrolyte.ions:
         first = cell.electrolyte.ions[0].concentration
@@ -132,7 +138,10 @@ def numeric_key(cell: Cell, name: str) -> NumericKey:
 
 
 def with_values(cell: Cell, values: Mapping[Path, float]) -> Cell:
-    """A neutral bulk stays so, through the most abundant counter-ion that is not among them."""
+    """Return the cell with other values at these paths, in SI units.
+
+    A neutral bulk stays neutral, through the most abundant counter-ion that is not among them.
+    """
     ions, values = cell.electrolyte.ions, dict(values)
     paths: list[Path] = [("electrolyte", "ions", k, "concentration") for k in range(len(ions))]
     given = [path in values for path in paths]
@@ -149,7 +158,7 @@ def with_values(cell: Cell, values: Mapping[Path, float]) -> Cell:
 
 
 def _changed(whole: Any, values: Mapping[Path, float]) -> Any:
-    """All at once, since the checks may refuse a cell that has only some of them."""
+    """Replace all the values at once, since the checks may refuse a cell with only some."""
     if () in values:
         return values[()]
     parts = {}

@@ -15,6 +15,8 @@ MOST_CUBIC_CELLS = 10_000
 
 
 class Option(Key):
+    """The value of a PETSc option."""
+
     def checked(self, key: str, value: Any) -> OptionValue:
         if not isinstance(value, OptionValue) or not key.partition(".")[2][:1].isalpha():
             raise InputError(key, "must be a name without its dash, and a word or a number")
@@ -26,9 +28,25 @@ class Option(Key):
 
 @dataclass(frozen=True)
 class Numerics(Described):
-    """Choices that change the cost and accuracy, not the model. None means automatic.
+    """The choices that change the cost and the accuracy of a solve, and not the model.
 
-    `tolerance` is a relative error, and `cells` a count along each side.
+    Args:
+        formulation: The unknowns. "full" has φ and every μ_α. "reduced" has φ alone, and gives the
+            same equilibria a little more cheaply. "primitive" has φ, the density and the mole
+            fractions. Currents and dynamics need "full".
+        degree: The degree of the elements. By default it is 4 in 1D. It is 3 in an annulus, a pore,
+            a disc and a rectangle with patches, and for transport in a 2D mesh file of up to 10,000
+            cells. Otherwise it is 2.
+        cells: The number of cells along each side of a fixed, uniform mesh, or across an annulus or
+            the radius of a mouth. For a mesh file, any value keeps the mesh as it is. By default
+            the mesh is graded and adaptive.
+        tolerance: The relative error wanted in charges, currents, flows, forces and slopes. By
+            default it is 1e-6 in 1D, 1e-3 in 2D and 1e-2 in 3D. In a 1D transient or voltammogram
+            it is by default that of the time steps, kept between 1e-6 and 1e-4.
+        max_unknowns: The number of unknowns at which refinement ends, with a warning.
+        estimate_error: Whether to estimate the error and refine the mesh. If not, the errors are
+            reported as NaN.
+        petsc: PETSc options that override the defaults, by their names without the dash.
     """
 
     _: KW_ONLY
@@ -45,7 +63,7 @@ class Numerics(Described):
     def degree_on(
         self, geometry: Geometry, dimension: int, transport_cells: float = math.inf
     ) -> int:
-        """Return the elements' degree. If anything moves, `moving_cells` is the mesh's size."""
+        """Return the elements' degree. If ions move, `transport_cells` is the mesh's size."""
         is_curved = isinstance(geometry, Annulus | Hemispherical)
         is_patched = dimension == 2 and getattr(geometry, "patches", None)
         # At degree 2, the currents and forces on a user's coarse mesh take much refinement.
@@ -54,4 +72,5 @@ class Numerics(Described):
         return self.degree or (4 if dimension == 1 else 3 if is_cubic else 2)
 
     def tolerance_in(self, dimension: int) -> float:
+        """Return the tolerance, or its default in this dimension."""
         return self.tolerance or {1: 1e-6, 2: 1e-3, 3: 1e-2}[dimension]

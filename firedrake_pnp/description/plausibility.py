@@ -51,6 +51,7 @@ def warn_of_doubts(cell: Cell, settings: Sequence[Setting], has_currents: bool) 
 
 
 def _slips_of_units(cell: Cell) -> Iterator[str]:
+    """Yield a warning for each value that is so unusual that its unit is likely wrong."""
     for each in numeric_keys(cell):
         low, high, meant = USUAL.get(str(each.path[-1]), (0, math.inf, ""))
         if isinstance(each.value, float) and not low <= abs(each.value) <= high:
@@ -61,6 +62,7 @@ def _slips_of_units(cell: Cell) -> Iterator[str]:
 
 
 def _bare_electrodes(cell: Cell, settings: Sequence[Setting]) -> Iterator[str]:
+    """Yield a warning for each electrode whose Frumkin kinetics lack a Stern layer."""
     for name, surface in cell.surface_fluxes.items():
         is_frumkin = any(
             each.kinetics == "frumkin" and each.rate_constant != REVERSIBLE

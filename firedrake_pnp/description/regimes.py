@@ -11,7 +11,7 @@ from .schema.parameters import Setting
 
 
 def has_equilibrium(cell: Cell) -> bool:
-    """Return whether nothing need flow. Each reservoir then has the ions that the bulk has."""
+    """Return whether the cell can be at rest. Each reservoir then has the bulk's ions."""
     bulk = cell.electrolyte
     alike = (
         np.array_equal(r.electrolyte(bulk).bulk > 0, bulk.bulk > 0) for r in cell.openings.values()
@@ -20,7 +20,7 @@ def has_equilibrium(cell: Cell) -> bool:
 
 
 def homotopies(cell: Cell) -> list[str]:
-    """Return the parameters that switch on the reactions and fluxes which an equilibrium lacks."""
+    """Return the homotopies that switch on the reactions and fluxes which an equilibrium lacks."""
     own = [each.onset.variable for each in cell.surface_fluxes.values()]
     return own if cell.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_ONSET.variable]
 
@@ -45,7 +45,10 @@ def lacks_held_reservoir(cell: Cell) -> bool:
 
 
 def is_plain(cell: Cell) -> bool:
-    """Return whether the cell is one of the source paper's: an electrolyte, and nothing more."""
+    """Return whether the cell is as plain as those of Ankur, Jiwari and Singh's paper.
+
+    Such a cell has an electrolyte of constant permittivity, one bulk, and nothing more.
+    """
     electrolyte = cell.electrolyte
     is_bulk = all(each == Reservoir() for each in cell.openings.values())
     is_simple = electrolyte.bulk.all() and electrolyte.is_linear and not electrolyte.reactions

@@ -1,6 +1,6 @@
-"""Members that a release had in its reference, and that the package itself no longer uses.
+"""Members that were published in the reference of a release, and that the package does not use.
 
-Programs may still read them, so they are put back on their classes here.
+Programs may read them, so they are put on their classes here.
 """
 
 from operator import attrgetter

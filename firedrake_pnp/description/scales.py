@@ -11,7 +11,7 @@ from .schema.units import FARADAY
 
 
 def compliance(electrolyte: Electrolyte) -> float:
-    """β = 1/K̂ at the stated temperature."""
+    """Return the dimensionless compressibility β = 1/K̂ at the stated temperature."""
     return electrolyte.thermal_pressure / electrolyte.bulk_modulus
 
 
@@ -38,17 +38,17 @@ class Scales(Units):
         self.viscosity = (electrolyte.viscosity or 0.0) / (self.pressure * self.time)
 
     def parameters(self, setting: Setting) -> dict[str, float]:
-        """The dimensionless parameters of a setting.
+        """Return the dimensionless parameters of a setting.
 
-        `background` is the share of the ions' mean charge that a uniform background cancels.
-        It is 1 at rest, which lets a closed cell that is not neutral start out uniform.
+        `background` is the share of the ions' mean charge that a uniform background cancels. It is
+        1 at rest, which lets a closed cell that is not neutral start out uniform.
         """
         parameters = self.cell.parameters.values()
         values = {p.variable: p.dimensionless(setting[p.name], self) for p in parameters}
         return values | {"background": 0.0}
 
     def at_rest(self, setting: Setting) -> dict[str, float]:
-        """Parameters at which the uniform bulk is the solution."""
+        """Return the dimensionless parameters at which the uniform bulk is the solution."""
         drives = {p.variable: 0.0 for p in self.cell.parameters.values() if p.drives}
         background = float(not self.cell.electrolyte.is_neutral)
         return self.parameters(setting) | drives | {"background": background}

@@ -1,4 +1,11 @@
-"""Which ions are carried linearly where things move, and from what concentration.
+"""Which ions have a Slotboom variable in transport, and the typical concentration that scales it.
+
+An ion's unknown is either its electrochemical potential μ_α, which is a logarithm of its
+concentration, or the Slotboom variable
+
+    w_α = exp(μ_α - z_α χ),
+
+where χ is the combination of the other ions' μ that equals Ψφ in a neutral bulk.
 
 A logarithm cannot start from zero, and is singular where an electrode uses a species up. Yet it
 suits an ion that forms a layer of space charge, for want of others of its sign, and a buffer, whose
@@ -27,24 +34,25 @@ Sides = tuple[np.ndarray, np.ndarray]
 
 
 def bulks(cell: Cell) -> np.ndarray:
-    """A row for the electrolyte's, and one for each reservoir's."""
+    """Return the ions' concentrations in mol/m³: a row for the bulk, and one for each reservoir."""
     own = [each.electrolyte(cell.electrolyte).bulk for each in cell.openings.values()]
     return np.array([cell.electrolyte.bulk, *own])
 
 
 def _turnover(network: Network, concentrations: np.ndarray) -> np.ndarray:
-    """The rate at which the bulk's reactions undo a change in each solute, in 1/s."""
+    """Return the rate at which the bulk's reactions undo a change in each solute, in 1/s."""
     forward = np.log([reaction.forward_rate for reaction in network.reactions])
     orders, c = np.vstack([network.reactants, network.products]), np.maximum(concentrations, 1e-60)
     return np.exp(np.append(forward, forward - network.logs) + orders @ np.log(c)) @ orders**2 / c
 
 
 def both_ways(pairs: list[Sides]) -> list[Sides]:
+    """Return the sides of some reactions, and then those of their reverses."""
     return [*pairs, *((right, left) for left, right in pairs)]
 
 
 def typical_concentrations(cell: Cell) -> np.ndarray:
-    """In mol/m³ for each linear ion, and zero for the others."""
+    """Return the scale of each ion's Slotboom variable in mol/m³, or zero if it has none."""
     electrolyte, network = cell.electrolyte, cell.electrolyte.network
     species, z = electrolyte.species[:-1], electrolyte.charges
     most = bulks(cell).max(axis=0)
@@ -100,7 +108,7 @@ def shortest_length(cell: Cell) -> float:
 
 
 def reaction_length(cell: Cell) -> float:
-    """In m, the least that a solute diffuses from a surface before it reacts in the bulk."""
+    """Return the least distance that a solute diffuses from a surface before it reacts, in m."""
     electrolyte, network = cell.electrolyte, cell.electrolyte.network
     if not cell.surface_fluxes or not network.reactions:
         return math.inf

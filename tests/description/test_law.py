@@ -1,3 +1,5 @@
+"""The constitutive law on arrays, and the first integral that follows from it."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -49,7 +49,10 @@ def test_sound_cases_pass_in_silence():
 
 @pytest.mark.parametrize("molarity, measured", [(0.01, 0.14127), (0.1, 1.2896), (1.0, 11.19)])
 def test_the_excess_of_conductivity_is_that_of_real_potassium_chloride(molarity, measured):
-    """In S/m at 25 °C, from Shedlovsky (1932), and Chambers, Stokes and Stokes (1956)."""
+    """The data are from Shedlovsky (1932), and Chambers, Stokes and Stokes (1956).
+
+    They are in S/m, at 25 °C.
+    """
     limiting = 14.98 * molarity
     excess = conductivity_excess(potassium_chloride(molarity))
     assert excess == pytest.approx(limiting / measured - 1, rel=0.15)

@@ -1,4 +1,4 @@
-"""What to compute for a cell, as the rest of the program sees it."""
+"""The interface of an analysis, which says what to compute for a cell."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,7 @@ FIELD = ListOf(Number("field"), 3, coordinates=True)
 
 @dataclass(frozen=True)
 class Analysis(Described):
-    """By itself, the one equilibrium or steady state of the cell as given.
+    """The base of the analyses. By itself, it asks for the cell's one equilibrium or steady state.
 
     A subclass's name, in small letters, is its table in a case file.
     """
@@ -40,10 +40,12 @@ class Analysis(Described):
 
     @property
     def section(self) -> str:
+        """The name of its table in a case file."""
         return type(self).__name__.lower()
 
     @property
     def points(self) -> Sequence[float]:
+        """The values, times or frequencies that each get a row of results, in SI units."""
         return getattr(self, self.points_key) if self.points_key else [0.0]
 
     def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
@@ -80,34 +82,35 @@ class Analysis(Described):
             )
 
     def applied(self, cell: Cell) -> Cell:
-        """The cell, with any change that the analysis implies."""
+        """Return the cell, with any change that the analysis implies."""
         return cell
 
     def has_transport(self, cell: Cell) -> bool:
-        """Whether ions move, or the cell stays in equilibrium."""
+        """Return whether ions move. If not, the cell stays in equilibrium."""
         return not has_equilibrium(cell)
 
     def is_steady(self) -> bool:
-        """Whether it needs a state that lasts."""
+        """Return whether it needs a state that lasts."""
         return True
 
     def is_plain(self, cell: Cell) -> bool:
+        """Return whether the cell stays plain enough for the primitive formulation."""
         return is_plain(cell)
 
     def setting(self, cell: Cell, point: float) -> dict[str, float]:
-        """The parameters at a point."""
+        """Return the SI values of the parameters at a point."""
         return cell.setting()
 
     def settings(self, cell: Cell) -> list[Setting]:
-        """Those that the mesh must serve. The run starts at the first."""
+        """Return the settings that the mesh must serve. The run starts at the first."""
         return [self.setting(cell, point) for point in self.points]
 
     def driven(self, cell: Cell) -> str | None:
-        """The boundary whose capacitance or conductance counts."""
+        """Return the name of the boundary whose capacitance or conductance is reported."""
         return None
 
     def diffusion_length(self, cell: Cell) -> float:
-        """The shortest that the mesh must resolve, in m."""
+        """Return the shortest diffusion length that the mesh must resolve, in m."""
         return min(FAR, shortest_length(cell)) if self.has_transport(cell) else math.inf
 
     def least_tolerance(self) -> float:
@@ -115,10 +118,11 @@ class Analysis(Described):
         return 0.0
 
     def label(self, point: float) -> str:
+        """Return a few words that name a point in messages."""
         return "the case as given"
 
     def shown(self, cell: Cell) -> list[Parameter]:
-        """The parameters that say how far a failed run got."""
+        """Return the parameters that say how far a failed run got."""
         return [
             cell.currents.get(name, cell.drives[name])
             for name in cell.boundaries
@@ -126,16 +130,16 @@ class Analysis(Described):
         ]
 
     def listed(self, cell: Cell) -> list[Parameter]:
-        """The parameters that have a column."""
+        """Return the parameters that have a column in the results."""
         return [each for each in cell.parameters.values() if each.column and each.is_listed]
 
     def tables(self, table: Columns, probes: Columns) -> tuple[dict[str, Columns], Columns]:
-        """The CSV files that the columns go to, and the probes to write."""
+        """Return the columns of each CSV file by its name, and the probes to write."""
         return {"results.csv": table}, probes
 
 
 class Dynamics(Analysis):
-    """One in which the ions and the liquid move. `field` is an applied one, in V/m."""
+    """The base of the analyses in which the ions and the liquid always move."""
 
     inertia: bool
 
@@ -143,6 +147,7 @@ class Dynamics(Analysis):
         return True
 
     def shortest_time(self) -> float:
+        """Return the shortest time that it must resolve, in s."""
         return 1e9
 
     def diffusion_length(self, cell: Cell) -> float:
@@ -178,6 +183,8 @@ class Series(ListOf):
 
 
 class BoundaryName(Key):
+    """The name or number of a boundary. In a case file, letter case does not matter."""
+
     def checked(self, key: str, value: Any) -> str:
         return str(value)
 

@@ -34,6 +34,8 @@ MAX_PARAMETERS, MAX_DATA_SETS = 30, 50
 
 
 class Text(Key):
+    """A short text that is not empty."""
+
     def checked(self, key: str, value: Any) -> str:
         if not isinstance(value, str) or not 0 < len(value) <= 200:
             raise InputError(key, f"must be text of 1 to 200 characters, not {str(value)[:40]!r}")
@@ -41,7 +43,7 @@ class Text(Key):
 
 
 class ColumnKey(Text):
-    """A heading, or a number from 1."""
+    """A column of a file, by its heading or by its number from 1."""
 
     def checked(self, key: str, value: Any) -> Any:
         if type(value) is int:
@@ -99,12 +101,36 @@ def _undotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Data(Described):
-    """Measurements of a `quantity`, in the file at `path`, or with None for that in `rows`.
+    """One set of measurements to fit, from a file or from an array.
 
-    `rows` has a row for each point, in SI units per area unless `units` says otherwise. `area` is
-    in m². `concentration` in mol/m³, `potential` in V and `scan_rate` in V/s replace the case's
-    own. Only the points within `range`, in Hz or V, and in `cycles`, from 1, count. The other keys
-    settle what a file leaves open.
+    Args:
+        path: The file, as an instrument wrote it or as a plain table. In the API it is None if
+            there are `rows`.
+        quantity: What was measured.
+        units: The units of the columns, if the file does not state them. One will do for both parts
+            of an impedance.
+        area: The electrode's area, in m², if the data are totals and the geometry has no area of
+            its own.
+        concentration: The first ion's concentration in this measurement, in mol/m³, with the others
+            in proportion. By default it is the case's.
+        potential: The electrode's potential during an impedance measurement, in V. By default it is
+            the case's.
+        scan_rate: The scan rate of a voltammogram, in V/s. By default it is the case's, or else the
+            file's.
+        misfit: Whether a point's misfit is "relative" to its value, or "absolute", over the root
+            mean square of the set. By default it is relative, but for a voltammogram and for data
+            that pass through zero.
+        columns: The columns to use, by heading or by number from 1. By default they are found by
+            their headings or units.
+        table: Which of the file's tables to use, by number from 1, counted over all sheets.
+        decimal: The decimal mark, where a number such as 1,000 leaves it open.
+        negated: Whether the last column is minus the quantity. By default its heading tells, or for
+            an impedance its signs.
+        range: The two ends of the potentials in V, or of the frequencies in Hz, that count. By
+            default all do.
+        cycles: The cycles or spectra that count, by number from 1. By default all do.
+        rows: An array in place of a file, with a row for each point. It is in SI units and per
+            area, unless `units` says otherwise.
     """
 
     path: Annotated[str | os.PathLike[str] | None, FilePath()]
@@ -145,15 +171,21 @@ class Data(Described):
 
     @property
     def kind(self) -> Quantity:
+        """The `Quantity` that `quantity` names."""
         return Quantity.known[self.quantity]
 
 
 @dataclass(frozen=True)
 class Fit(Described):
-    """Finds the `parameters` at which what is measured on `electrode` comes closest to all `data`.
+    """A search for the values of some keys at which the model comes closest to measurements.
 
-    Each is the name of a numeric key, such as "Na.volume_ratio", and starts from the cell's value.
-    `bounds` has the least and the greatest value of any of them, by name and in SI units.
+    Args:
+        electrode: The name of the electrode on which the data were measured. For a current or an
+            impedance it can be a reservoir.
+        parameters: The names of the numeric keys to find, such as "Na.volume_ratio" or
+            "left.stern_capacitance". Each starts from its value in the cell.
+        data: The sets of measurements, which are fitted together.
+        bounds: The least and the greatest value of any of the parameters, by name and in SI units.
     """
 
     electrode: Annotated[str, BoundaryName()]

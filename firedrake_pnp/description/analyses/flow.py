@@ -13,7 +13,12 @@ from .analysis import FIELD, Dynamics
 
 @dataclass(frozen=True)
 class Flow(Dynamics):
-    """Steady flow under a uniform applied `field`, a vector in V/m."""
+    """The steady electro-osmotic flow under a uniform applied field.
+
+    Args:
+        field: The components of the applied field, in V/m.
+        inertia: Whether the liquid has inertia.
+    """
 
     field: Annotated[Sequence[float], FIELD]
     _: KW_ONLY

@@ -1,4 +1,4 @@
-"""The response to a small harmonic signal."""
+"""Impedance spectroscopy: the response to a small harmonic signal."""
 
 import math
 from collections.abc import Sequence
@@ -21,9 +21,13 @@ COLUMNS = ("frequency_Hz", "real_ohm_m2", "imag_ohm_m2")
 
 @dataclass(frozen=True)
 class Impedance(Dynamics):
-    """The response to a small signal on `electrode`, which may be a reservoir.
+    """An impedance spectrum, about the cell's equilibrium or steady state.
 
-    It is taken about the equilibrium or the steady state, at `frequencies` in Hz.
+    Args:
+        electrode: The name of the electrode or reservoir that takes the small signal. The impedance
+            is per area of it.
+        frequencies: The frequencies, in Hz.
+        inertia: Whether the liquid has inertia.
     """
 
     electrode: Annotated[str, BoundaryName()]
@@ -48,7 +52,7 @@ class Impedance(Dynamics):
         return f"{point:g} Hz"
 
     def tables(self, table: Columns, probes: Columns) -> tuple[dict[str, Columns], Columns]:
-        """All frequencies share one state, which has the largest of their errors."""
+        """Split off the spectrum. The state is one row, with the largest of all the errors."""
         shared = {
             k: v.max(keepdims=True) if k.endswith("_error") else v[-1:]
             for k, v in table.items()
@@ -59,6 +63,8 @@ class Impedance(Dynamics):
 
 
 class Spectrum(Quantity):
+    """A measured impedance, as real and imaginary parts or as a modulus and a phase."""
+
     name = "impedance"
     columns = COLUMNS
     area_power = -1

@@ -24,9 +24,12 @@ STEP = 5e-3
 
 @dataclass(frozen=True)
 class Role:
-    """A column of a file. `headings` are patterns for its name, the likeliest first.
+    """The part that a column of a data file plays.
 
-    Its `kinds` of unit are that per area, and then any other, which is a total.
+    Args:
+        name: What it holds, such as "frequency".
+        headings: Regular expressions for its heading, the likeliest first.
+        kinds: The kinds of unit that it can have: that per area, and then any total.
     """
 
     name: str
@@ -65,7 +68,10 @@ CURRENT = Role(
 
 
 class Quantity:
-    """Each subclass is known by its `name`. `columns` are those of its points in SI units."""
+    """A kind of measurement. A subclass becomes known to `Data` by its `name`.
+
+    Its `roles` are the columns to find in a file, and `columns` their headings in SI units.
+    """
 
     known: ClassVar[dict[str, "Quantity"]] = {}
     name: ClassVar[str]
@@ -84,7 +90,7 @@ class Quantity:
     def request(
         self, cell: Cell, electrode: str, points: DataPoints, given: Analysis | None
     ) -> Analysis:
-        """The analysis for these abscissae. `given` is the case's own."""
+        """Return the analysis that gives the model at these points. `given` is the case's own."""
         if electrode not in cell.electrodes or cell.conducts(electrode):
             raise InputError("quantity", f"a {self.name} needs an electrode with no reactions")
         return Sweep(handles.potential(electrode), points.x.tolist())
@@ -92,11 +98,13 @@ class Quantity:
     def values(
         self, table: Columns, electrode: str, points: DataPoints, request: Analysis
     ) -> np.ndarray:
-        """Per area, at the abscissae."""
+        """Return the model's values per area at the points, from the results of `request`."""
         return table[f"{electrode}_{self.columns[1]}"]
 
 
 class Charge(Quantity):
+    """The charge of a blocking electrode against its potential."""
+
     name = "charge"
     columns = ["potential_V", "charge_C_m2"]
     roles = [
@@ -106,6 +114,8 @@ class Charge(Quantity):
 
 
 class Capacitance(Quantity):
+    """The differential capacitance of a blocking electrode against its potential."""
+
     name = "capacitance"
     columns = ["potential_V", "capacitance_F_m2"]
     roles = [
@@ -120,6 +130,8 @@ class Capacitance(Quantity):
 
 
 class SteadyCurrent(Quantity):
+    """The steady current against the potential."""
+
     name = "current"
     columns = ["potential_V", "current_A_m2"]
     roles = [POTENTIAL, CURRENT]
@@ -134,7 +146,7 @@ class SteadyCurrent(Quantity):
 
 
 class Voltammogram(Quantity):
-    """The total current, in the order in which it was measured."""
+    """The total current during a sweep, in the order in which it was measured."""
 
     name = "voltammogram"
     columns, roles = SteadyCurrent.columns, SteadyCurrent.roles
@@ -160,7 +172,7 @@ class Voltammogram(Quantity):
     def values(
         self, table: Columns, electrode: str, points: DataPoints, request: Analysis
     ) -> np.ndarray:
-        """Leg by leg, since the charging current jumps at each corner."""
+        """Interpolate the current leg by leg, since the charging current jumps at each corner."""
         assert isinstance(request, Voltammetry) and points.sweep is not None
         x, turns = points.sweep, turning_points(points.sweep)
         times, current, found = table["time_s"], table[outputs.current(electrode)], 0 * x

@@ -1,4 +1,4 @@
-"""What a cell needs if things are to move in it."""
+"""What a cell needs for transport: diffusivities, a viscosity, and a way back for the current."""
 
 import warnings
 
@@ -9,6 +9,7 @@ from ..regimes import has_flow
 
 
 def check_transport(cell: Cell, numerics: Numerics | None) -> None:
+    """Refuse a cell or numerics with which currents and dynamics cannot be computed."""
     electrolyte = cell.electrolyte
     if not electrolyte.ions:
         raise InputError("electrolyte.ions", "currents and dynamics need at least one ion")
@@ -35,6 +36,7 @@ def check_transport(cell: Cell, numerics: Numerics | None) -> None:
 
 
 def check_flow(cell: Cell, dimension: int) -> None:
+    """Refuse a liquid that can flow in this dimension, and has no viscosity."""
     if has_flow(cell, dimension) and cell.electrolyte.viscosity is None:
         raise InputError(
             "electrolyte.viscosity", "is missing, and a flow needs it; or set cell.flow = false"

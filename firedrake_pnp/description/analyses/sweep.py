@@ -18,6 +18,8 @@ from .analysis import Analysis, Series
 
 
 class ParameterName(Key):
+    """The name of a parameter that the cell can sweep, in any letter case."""
+
     def read(self, value: object, reading: Reading) -> str:
         assert reading.cell
         given = handles.parsed(super().read(value, reading).strip())
@@ -26,7 +28,7 @@ class ParameterName(Key):
 
 
 class SweptValues(Series):
-    """In the unit of their parameter."""
+    """The values of a sweep, in the unit of their parameter."""
 
     def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> list[float]:
         assert reading.cell
@@ -37,12 +39,15 @@ class SweptValues(Series):
 
 
 class SweptUnit(CurrentUnit):
+    """The unit of a sweep's values, if they are currents."""
+
     def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> str | None:
         is_current = handles.parsed(reading.earlier["parameter"]).key == "current"
         return super().read_from(table, key, reading) if is_current or key in table else None
 
 
 def _driven_by(cell: Cell, parameter: str, unit: str | None = None) -> Cell:
+    """Return the cell as it must be for a parameter to be swept, such as galvanostatic."""
     swept = handles.parsed(parameter)
     old = cell.boundaries.get(swept.owner)
     if old is None or (new := old.driven_by(swept.key, unit)) is old:
@@ -51,6 +56,7 @@ def _driven_by(cell: Cell, parameter: str, unit: str | None = None) -> Cell:
 
 
 def _swept(cell: Cell, name: str, key: str = "") -> Parameter:
+    """Return the parameter with this name, or refuse `key` if it cannot be swept."""
     parameters = _driven_by(cell, name).parameters
     checks.choice(key, name, [each.name for each in parameters.values() if each.column])
     return parameters[name]
@@ -58,11 +64,15 @@ def _swept(cell: Cell, name: str, key: str = "") -> Parameter:
 
 @dataclass(frozen=True)
 class Sweep(Analysis):
-    """Equilibria or steady states at `values` of a parameter, in its SI unit and in any order.
+    """Equilibria or steady states over the values of one parameter.
 
-    It is "<boundary>.<key>" for a key that drives a boundary, such as "left.potential", or
-    "concentration" (the first ion's), "bulk_modulus" or "temperature". Currents are in
-    `current_unit`, which is by default their boundary's.
+    Args:
+        parameter: What is swept. A boundary has "NAME.potential", "NAME.surface_charge",
+            "NAME.current" or "NAME.pressure", and a region "NAME.fixed_charge". The electrolyte has
+            "bulk_modulus", "temperature" and "concentration", which is the first ion's, with the
+            others in proportion.
+        values: The values, in the parameter's SI unit and in any order.
+        current_unit: The unit of swept currents. By default it is that of their boundary.
     """
 
     parameter: Annotated[str, ParameterName()]
@@ -104,7 +114,7 @@ class Sweep(Analysis):
         return handles.parsed(self.parameter).owner
 
     def has_transport(self, cell: Cell) -> bool:
-        """It goes by the kind of sweep, and not by its values, to which a restart can add."""
+        """Decide by the kind of sweep, and not by its values, to which a restart can add."""
         are_own = {bool(each.concentrations) for each in cell.openings.values()}
         drives_current = self._boundary() in cell.reservoirs and len(cell.reservoirs) > 1
         dilutes_some = self.parameter == "concentration" and len(are_own) > 1

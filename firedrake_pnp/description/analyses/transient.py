@@ -22,7 +22,7 @@ DEFAULT_TOLERANCE = 1e-4
 
 
 class Evolution(Dynamics):
-    """One whose points are times, in s."""
+    """The base of the analyses whose points are times, in s."""
 
     tolerance: float
     follows_time = True
@@ -31,7 +31,7 @@ class Evolution(Dynamics):
         return False
 
     def start(self, cell: Cell) -> dict[str, float]:
-        """The setting before t = 0."""
+        """Return the setting before t = 0."""
         off = {name: 0.0 for name, parameter in cell.parameters.items() if parameter.switches_on}
         return cell.setting() | off
 
@@ -39,7 +39,7 @@ class Evolution(Dynamics):
         return cell.setting(point)
 
     def settings(self, cell: Cell) -> list[Setting]:
-        """The one before the start, then samples of those to come."""
+        """Return the setting before the start, and then samples of those to come."""
         listed, end = self.points, self.points[-1]
         times = [*np.linspace(0, end, 201), *listed[:: 1 + len(listed) // 200]]
         for waveform in waveforms(cell):
@@ -56,7 +56,10 @@ class Evolution(Dynamics):
         return min(self.tolerance, DEFAULT_TOLERANCE)
 
     def typical_time(self, cell: Cell) -> float | None:
-        """If it has one, errors in currents are relative to what diffuses in that time."""
+        """Return any time scale that it has, in s.
+
+        Errors in currents are then relative to what diffuses in that time.
+        """
         return None
 
     def label(self, point: float) -> str:
@@ -77,15 +80,21 @@ def drive_of(analysis: Evolution, scales: Scales) -> Callable[[float], dict[str,
 
 
 def waveforms(cell: Cell) -> list[Waveform]:
+    """Return the piecewise linear waveforms among a cell's parameters."""
     return [p.given for p in cell.varying if isinstance(p.given, Waveform)]
 
 
 @dataclass(frozen=True)
 class Transient(Evolution):
-    """From equilibrium with the bulk at 0 V, the electrodes, reservoirs and `field` switch on.
+    """The response in time, as the electrodes, the reservoirs and a field switch on at t = 0.
 
-    `times` are in s and `field` in V/m. `tolerance` bounds the relative error of each time step.
-    With `initial` "steady" it starts from the steady state of the values at t = 0.
+    Args:
+        times: The times to report, in s and in increasing order.
+        tolerance: The relative error that each time step may add.
+        field: The components of a uniform applied field, in V/m.
+        inertia: Whether the liquid has inertia.
+        initial: The state before t = 0: the "equilibrium" with the electrodes and the bulk at 0 V,
+            or the "steady" state of the values at t = 0.
     """
 
     times: Annotated[Sequence[float], Series(Number("time", 0, 1e9))]

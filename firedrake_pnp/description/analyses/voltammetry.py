@@ -1,4 +1,4 @@
-"""The current as an electrode's potential is swept at a steady rate."""
+"""Linear-sweep and cyclic voltammetry: the current as a potential is swept at a steady rate."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -22,10 +22,16 @@ from .transient import DEFAULT_TOLERANCE, STEP_TOLERANCE, Evolution
 
 @dataclass(frozen=True)
 class Voltammetry(Evolution):
-    """Sweeps `electrode` through `potentials` in V: the start, any turning points, and the end.
+    """A voltammogram: a transient in which an electrode's potential changes at a steady rate.
 
-    `scan_rate` is in V/s. There is a row at each of those, and at every `step` in V between them.
     It starts from the equilibrium at the first potential, with all reactions at electrodes off.
+
+    Args:
+        electrode: The name of the electrode that is swept.
+        potentials: The start, any turning points, and the end, in V. Each gets a row of results.
+        scan_rate: The rate of the sweep, in V/s.
+        step: The change of the potential between the other rows, in V.
+        tolerance: The relative error that each time step may add.
     """
 
     electrode: Annotated[str, BoundaryName()]
@@ -48,7 +54,7 @@ class Voltammetry(Evolution):
 
     @property
     def corners(self) -> np.ndarray:
-        """The times of the potentials."""
+        """The times at which it reaches its `potentials`, in s."""
         return np.append(0.0, np.cumsum(abs(np.diff(self.potentials)))) / self.scan_rate
 
     @cached_property
@@ -72,7 +78,7 @@ class Voltammetry(Evolution):
         super().check(cell, numerics)
 
     def start(self, cell: Cell) -> dict[str, float]:
-        """Every potential is on already."""
+        """Return the setting before t = 0, in which every potential is on already."""
         setting = cell.setting()
         potentials = map(handles.potential, cell.boundaries)
         return super().start(cell) | {key: setting[key] for key in potentials if key in setting}

@@ -1,6 +1,8 @@
-"""Sites on a surface, each of which binds at most one ion.
+"""Competitive Langmuir adsorption: sites on a surface, each of which binds at most one ion.
 
-    θ_α = K_α A_α / (1 + Σ K_β A_β),        σ = Γ (z₀ + Σ z_α θ_α)
+With the density Γ of the sites and their charge z₀ when empty, the coverages and the charge are
+
+    θ_α = K_α A_α / (1 + Σ K_β A_β),        σ = Γ (z₀ + Σ z_α θ_α).
 
 Sites that lie behind a capacitance C meet the activities A at the potential φ + σ/C.
 """
@@ -45,9 +47,12 @@ BINDS = ByName(Positive(molar_kind(-1), 1e-60, 1e60), checks.MAX_IONS)
 
 @dataclass(frozen=True)
 class Sites(Described):
-    """`density` of them per m², with a `charge` in units of e when empty.
+    """One kind of site for adsorption. Each site binds at most one ion, with no delay.
 
-    `binds` has the constant of each ion that competes for them, in m³/mol, by its name.
+    Args:
+        density: The number of sites per area, in 1/m². A case file can also give it in mol/m².
+        charge: The charge of an empty site, in units of e.
+        binds: The binding constant of each ion that competes for the sites, in m³/mol by its name.
     """
 
     density: Annotated[float, DENSITY]
@@ -62,9 +67,15 @@ Coverages = list[dict[int, Value]]
 
 
 class Adsorption(Effect):
-    """All of a surface's sites. Their densities are parameters, as charges, and zero at rest.
+    """The effect of all the sites on a surface.
 
-    With a `capacitance` they lie behind it, and so does the charge of the effects `beside` them.
+    Their densities are parameters, which are scaled as charges per area and are zero at rest.
+
+    Args:
+        name: The boundary's name.
+        kinds: Its kinds of sites.
+        capacitance: The capacitance that the sites lie behind, if any.
+        beside: The effects whose charge lies behind that capacitance too.
     """
 
     holds_ions = True
@@ -104,7 +115,10 @@ class Adsorption(Effect):
         logs: Sequence[Value],
         factors: Sequence[Value],
     ) -> tuple[Coverages, list[Value]]:
-        """Where each activity is concentration · factor · exp(log). With them, -ln θ_empty."""
+        """Return the coverages θ_α, and -ln θ_empty, of each kind of site.
+
+        An ion's activity is its concentration · factor · exp(log).
+        """
         species = list(concentrations)
         coverages, totals = [], []
         for kind in self.kinds:
@@ -119,7 +133,7 @@ class Adsorption(Effect):
         return coverages, totals
 
     def amounts(self, at: Values, coverages: Coverages, count: int) -> list[Value]:
-        """Of each ion, in units of charge."""
+        """Return the adsorbed amount of each of `count` ions, in the unit of a charge per area."""
         kinds = list(zip(self.densities, coverages, strict=True))
         return [sum(at[p.variable] * own.get(k, 0) for p, own in kinds) for k in range(count)]
 
@@ -128,7 +142,7 @@ class Adsorption(Effect):
         return weighted([at[each.variable] for each in self.densities], charges)
 
     def rise(self, at: Values, charge: Value) -> Value:
-        """Of the potential across the capacitance, when the sites have this `charge`."""
+        """Return the rise of the potential across the capacitance, for the sites' `charge`."""
         assert self.capacitance
         return (charge + total_charge(self.beside, at, 0.0)) / at[self.capacitance.variable]
 

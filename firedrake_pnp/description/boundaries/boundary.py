@@ -1,8 +1,12 @@
-"""What a boundary can be, as the rest of the program sees it. One not named is inert.
+"""The interface of a boundary. A boundary that a cell does not name is an uncharged wall.
 
-A `Boundary` is what users describe, and it acts through its effects. An `Effect` is plain
-arithmetic on dimensionless values, so the same lines give the terms of the weak form, the
-layer that the mesh is graded for, and the charge that is reported.
+A `Boundary` is what users describe, and it acts through its effects. Each `Effect` either gives φ a
+Dirichlet value, or adds a charge per area Q(φ) to the Robin condition
+
+    ∂φ/∂ν = Σ Q(φ).
+
+An effect is plain arithmetic on dimensionless values, so the same lines give the terms of the weak
+form, the layer that the mesh is graded for, and the charge that is reported.
 """
 
 import math
@@ -15,7 +19,13 @@ from ..schema.parameters import Parameter, Value, Values
 
 
 class Effect:
-    """One thing that a boundary does. `at[parameter.variable]` is a parameter's present value."""
+    """One thing that a boundary does. This base class does nothing.
+
+    In its methods, `at[parameter.variable]` is the present dimensionless value of a parameter.
+
+    Args:
+        *parameters: The numbers that it depends on, and that can change between solves.
+    """
 
     # Whether φ has a Dirichlet condition there, whose value `held` names.
     holds_potential = False
@@ -27,22 +37,25 @@ class Effect:
 
     @property
     def held(self) -> str:
-        """The name of the potential that it holds, or none for 0."""
+        """The name of the parameter that is the Dirichlet value of φ, or "" if that is 0."""
         return next((parameter.variable for parameter in self.parameters), "")
 
     def check(self, electrolyte: Electrolyte) -> None:
         """Refuse what does not go with the electrolyte."""
 
     def charge(self, at: Values, phi: Value) -> Value:
-        """The charge per area that it puts on the surface, where the potential is φ: ∂φ/∂ν."""
+        """Return the charge per area that it puts on the surface, where the potential is φ."""
         return 0
 
     def charge_when_empty(self, at: Values) -> Value:
-        """What it adds to `charge` while it holds no ions."""
+        """Return what it adds to `charge` while no ions are adsorbed."""
         return 0
 
     def charge_beside(self, bulk: Electrolyte, at: Values, drop: Value) -> Value:
-        """What it adds to `charge` where φ lies an array `drop` above a bulk, to size the mesh."""
+        """Return what adsorption adds to `charge`, where φ lies an array `drop` above a bulk.
+
+        This estimate serves to size the mesh.
+        """
         return 0
 
     def length_scale(self, electrolyte: Electrolyte) -> float:
@@ -50,7 +63,7 @@ class Effect:
         return math.inf
 
     def energy(self, at: Values, phi: Value) -> Value:
-        """Twice the energy per area that it stores, in the units of |∇φ|² times a length."""
+        """Return twice the energy per area that it stores, in units of |∇φ|² times a length."""
         return 0
 
 
@@ -65,22 +78,26 @@ class Boundary(Described):
     is_conductor: ClassVar[bool] = True
 
     def effects(self, name: str) -> Sequence[Effect]:
-        """The first parameter of the first is the one that drives its layer."""
+        """Return the effects of the boundary that has this name.
+
+        The first parameter of the first effect is the one that drives its double layer.
+        """
         raise NotImplementedError
 
     def check(self, electrolyte: Electrolyte) -> None:
         """Refuse what does not go with the electrolyte."""
 
     def driven_by(self, key: str, unit: str | None) -> "Boundary":
-        """Itself, or if it must change for a key of it to be swept, as changed."""
+        """Return the boundary as it must be for `key` to be swept. `unit` is a current's."""
         return self
 
     def condition(self) -> str:
-        """In a few words, for the overview of a cell."""
+        """Return a few words that describe it, for the overview of a cell."""
         return type(self).__name__.lower()
 
 
 def total_charge(effects: Sequence[Effect], at: Values, phi: Value) -> Value:
+    """Return the charge per area of all the effects together, where the potential is φ."""
     return sum(effect.charge(at, phi) for effect in effects)
 
 

@@ -1,4 +1,7 @@
-"""An insulator with a fixed charge, or with sites that regulate it."""
+"""An insulator with a fixed charge, or with sites that regulate it.
+
+Q = σ + the charge of any sites      (a Neumann condition, if there are no sites)
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -18,17 +21,23 @@ CHARGE = Number("charge per area", -1e6, 1e6)
 
 
 class FixedCharge(Effect):
+    """The effect of a given surface charge σ."""
+
     def charge(self, at: Values, phi: Value) -> Value:
-        """Q = σ."""
+        """Return Q = σ."""
         return at[self.parameters[0].variable]
 
 
 @dataclass(frozen=True)
 class ChargedWall(Boundary):
-    """An insulator that carries `surface_charge`, in C/m², and may give off `fluxes`.
+    """An insulating wall with a given charge, to which adsorption can add.
 
-    Those are in mol/m²/s into the electrolyte, by the ions' names. Its `sites` add their charge,
-    and lie behind its `stern_capacitance`, in F/m², if it has one.
+    Args:
+        surface_charge: Its fixed charge per area, in C/m².
+        fluxes: Given fluxes into the electrolyte, in mol/m²/s by the ions' names.
+        sites: The sites that adsorb ions, and so regulate the charge.
+        stern_capacitance: The capacitance of a Stern layer between the sites and the electrolyte,
+            in F/m². It needs sites, and by default there is none.
     """
 
     surface_charge: Annotated[float, CHARGE] = 0.0

@@ -1,4 +1,4 @@
-"""A given current: in total, per length or per area."""
+"""The given current of a galvanostatic boundary: in total, per length or per area."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -17,18 +17,25 @@ NOT_BOTH = "cannot go with potential; give one of them"
 
 
 class Current(Number):
+    """A current in any of the three kinds of unit. Which it was is kept by a `CurrentUnit`."""
+
     def read(self, value: object, reading: Reading) -> float:
         return to_si(value, kind_of(value, list(POWERS)))
 
 
 class VaryingCurrent(Varying):
+    """A `Current` that can vary in time."""
+
     @property
     def fixed(self) -> Number:
         return Current(self.quantity, self.low, self.high)
 
 
 class CurrentUnit(Choice):
-    """A case file has it in the currents themselves, under the keys `sources` of its table."""
+    """The unit of some currents, which only the API has as a key.
+
+    In a case file it is read from the currents themselves, under the keys `sources` of its table.
+    """
 
     def __init__(self, *sources: str) -> None:
         super().__init__(*UNITS)
@@ -50,6 +57,8 @@ class CurrentUnit(Choice):
 
 
 class BoundaryCurrentUnit(CurrentUnit):
+    """The unit of a boundary's current, which a case file cannot give beside a potential."""
+
     def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> str | None:
         if "current" in table and "potential" in table:
             raise InputError("current", NOT_BOTH)
@@ -62,7 +71,10 @@ CURRENT = VaryingCurrent("current", -1e30, 1e30)
 def current_parameter(
     name: str, given: float | Callable[[float], float], unit: str | None
 ) -> Parameter:
-    """With no unit it is the total, whose unit follows from the geometry."""
+    """Return the parameter for the given current of a boundary.
+
+    If there is no `unit`, the current is the total, whose unit follows from the geometry.
+    """
     kind = UNITS[unit or "A"]
     return Parameter(
         handles.current(name),

@@ -1,4 +1,13 @@
-"""A metal, bare or behind a Stern layer."""
+"""A metal electrode, bare or behind a Stern layer.
+
+With V the metal's potential above its potential of zero charge, and Q its charge per area,
+
+    bare:                φ = V                (a Dirichlet condition)
+    with a Stern layer:  Q = C_S (V - φ)      (a Robin condition)
+
+A potentiostatic electrode has V given. A galvanostatic one has its current given, and V is then an
+unknown.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -22,34 +31,49 @@ CAPACITANCE = Positive("capacitance")
 
 
 def stern_parameter(name: str, given: float) -> Parameter:
+    """Return the parameter for the Stern capacitance of a boundary, `given` in F/m²."""
     return Parameter(Handle(name, "stern_capacitance"), CAPACITANCE, given, lambda s: s.capacitance)
 
 
 class DirichletPotential(Effect):
+    """The effect of a bare metal: φ = V."""
+
     holds_potential = True
 
 
 class SternLayer(Effect):
+    """The effect of a metal at the potential V behind a capacitance C_S."""
+
     def charge(self, at: Values, phi: Value) -> Value:
-        """Q = C_S (V - φ)."""
+        """Return Q = C_S (V - φ)."""
         V, C = (at[parameter.variable] for parameter in self.parameters)
         return C * (V - phi)
 
     def energy(self, at: Values, phi: Value) -> Value:
-        """C_S (V - φ)²."""
+        """Return C_S (V - φ)²."""
         V, C = (at[parameter.variable] for parameter in self.parameters)
         return C * (V - phi) ** 2
 
 
 @dataclass(frozen=True)
 class Electrode(Boundary):
-    """A metal at `potential`: in V, or in a transient a function of the time in s.
+    """A metal at a given potential (potentiostatic) or a given current (galvanostatic).
 
-    `stern_capacitance` is in F/m², and `potential_of_zero_charge` in V. It blocks all ions, but
-    for its `reactions` and its given `fluxes`, in mol/m²/s into the electrolyte by the ions' names.
-    It can take a `current` in place of a potential, as a `Reservoir` does. With no reactions, that
-    charges it in a transient. In other analyses it must be zero, and the metal floats uncharged.
-    Its `sites` lie between the Stern layer and the electrolyte.
+    It blocks all ions, but for its `reactions` and `fluxes`. In a transient, its potential or
+    current can be a `Waveform`, or any function of the time in s.
+
+    Args:
+        potential: The metal's potential, in V.
+        stern_capacitance: The capacitance of a Stern layer, in F/m². By default there is none.
+        potential_of_zero_charge: The potential at which the metal is uncharged, in V.
+        reactions: The reactions that transfer electrons at it.
+        fluxes: Given fluxes into the electrolyte, in mol/m²/s by the ions' names.
+        current: The current into the electrolyte, in place of a potential: a total in A (or A/m if
+            the cell has no end along one axis), or a mean in A/m². If there are no reactions, it
+            charges the metal in a transient. In other analyses it must then be zero, and the metal
+            floats uncharged.
+        current_unit: The unit of `current`. By default it is that of the total in the geometry.
+        sites: The sites that adsorb ions. They lie between the Stern layer and the electrolyte.
     """
 
     potential: Annotated[float | Callable[[float], float], POTENTIAL] = 0.0
@@ -79,7 +103,7 @@ class Electrode(Boundary):
         return replace(self, potential=0.0, current=0.0, current_unit=unit)
 
     def potential_at(self, time: float) -> float:
-        """In V, at a time in s."""
+        """Return the given potential in V, at a time in s."""
         return self.effects("")[0].parameters[0].at(time)
 
     def effects(self, name: str) -> list[Effect]:
@@ -93,6 +117,7 @@ class Electrode(Boundary):
         return [*effects, Effect(current)] if current else effects
 
     def _charging(self, name: str) -> Effect:
+        """Return the effect that ties φ to the metal's potential."""
         potential = Parameter(
             handles.potential(name),
             POTENTIAL,

@@ -1,4 +1,13 @@
-"""A transfer of electrons at an electrode."""
+"""The transfer of electrons at an electrode, with Butler-Volmer or Frumkin kinetics.
+
+With f = e/kT, c⁰ = 1 mol/L and the activities A, the rate of the reduction Ox + n e⁻ = Red is
+
+    r = k₀ c⁰ [exp(-α n f η) Π A_ox - exp((1 - α) n f η) Π A_red],      η = V - φ* - E⁰.
+
+The activities are taken at the potential φ*. Frumkin's kinetics take it at the wall, behind any
+Stern layer, and Butler and Volmer's just outside the double layer. At zero current, both give
+Nernst's equation.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,9 +31,19 @@ TRACE = 1e-9
 
 @dataclass(frozen=True)
 class ElectrodeReaction(Described):
-    """`oxidised` + n e⁻ = `reduced`, each a count by the ions' names. A deposit is left out.
+    """The reaction `oxidised` + n e⁻ = `reduced`, where n follows from the charges.
 
-    `standard_potential` is in V, and `rate_constant` in m/s or `REVERSIBLE`.
+    Args:
+        oxidised: The number of each ion on the oxidised side, by name. The solvent and deposits are
+            left out.
+        reduced: The number of each ion on the reduced side, likewise.
+        standard_potential: The formal potential E⁰, in V, for concentrations of 1 mol/L.
+        rate_constant: The standard rate constant k₀, in m/s. If it is infinite (`REVERSIBLE`), the
+            reaction is always at equilibrium.
+        transfer_coefficient: The cathodic transfer coefficient α.
+        kinetics: Where the reaction feels the potential. With "frumkin" that is at the wall, which
+            suits true constants and needs a Stern layer. With "butler-volmer" it is just outside
+            the double layer, which suits the apparent constants of tables.
     """
 
     oxidised: Annotated[Side, SIDE]
@@ -39,9 +58,11 @@ class ElectrodeReaction(Described):
         return f"{written(self.oxidised, 'deposit')} + e = {written(self.reduced, 'deposit')}"
 
     def sides(self, species: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Return how many of each of the `species` the oxidised and the reduced side have."""
         return counted(self.oxidised, species), counted(self.reduced, species)
 
     def electrons(self, electrolyte: Electrolyte) -> float:
+        """Return the number n of electrons that the reduction takes."""
         oxidised, reduced = self.sides(electrolyte.species[:-1])
         return float((oxidised - reduced) @ electrolyte.charges)
 
@@ -71,6 +92,7 @@ class ElectrodeReaction(Described):
         return self.standard_potential + slope * self.log_quotient(electrolyte)
 
     def check(self, electrolyte: Electrolyte) -> None:
+        """Refuse unknown species, a reaction with no electrons, and unsuitable kinetics."""
         for key in ("oxidised", "reduced"):
             require_species(key, getattr(self, key), electrolyte.species[:-1], f"in {self}: ")
         if (electrons := self.electrons(electrolyte)) <= 0:

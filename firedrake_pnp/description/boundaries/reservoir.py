@@ -1,4 +1,12 @@
-"""An opening to a large body of electrolyte."""
+"""A reservoir: an opening to a large body of electrolyte.
+
+The potential and all the electrochemical potentials have Dirichlet values there,
+
+    φ = V,      μ_α = μ_α(c, p, V),
+
+which the constitutive law gives for the reservoir's concentrations c and pressure p. If the
+reservoir is galvanostatic, V is an unknown that its given current fixes.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -24,7 +32,7 @@ InTime = float | Callable[[float], float]
 
 
 class Opening(Effect):
-    """It holds φ and every μ_α."""
+    """The effect of a reservoir: Dirichlet conditions on φ and on every μ_α."""
 
     holds_potential = True
 
@@ -39,12 +47,19 @@ class Opening(Effect):
 
 @dataclass(frozen=True)
 class Reservoir(Boundary):
-    """An opening to electrolyte at `potential` in V, or through which a `current` enters.
+    """An opening to a large body of electrolyte, at a given potential or a given current.
 
-    `pressure` is in Pa above the reference. `concentrations` are in mol/m³ by the ions' names, and
-    default to the electrolyte's. `current_unit` is "A", "A/m" or "A/m^2", and by default that of
-    the total in the geometry. In a transient, potential, current and pressure can be functions of
+    In a transient, its potential, current and pressure can each be a `Waveform`, or any function of
     the time in s.
+
+    Args:
+        potential: The potential of its liquid, in V.
+        current: The current into the cell, in place of a potential: a total in A (or A/m if the
+            cell has no end along one axis), or a mean in A/m².
+        current_unit: The unit of `current`. By default it is that of the total in the geometry.
+        pressure: Its pressure above the reference, in Pa.
+        concentrations: Its own concentrations, in mol/m³ by the ions' names. An ion that is left
+            out has the electrolyte's. Together they must be neutral.
     """
 
     potential: Annotated[InTime, POTENTIAL] = 0.0
@@ -78,6 +93,7 @@ class Reservoir(Boundary):
             raise InputError("pressure", "must be above minus the bulk modulus")
 
     def electrolyte(self, bulk: Electrolyte) -> Electrolyte:
+        """Return the electrolyte in this reservoir, given that of the cell."""
         return bulk.with_concentrations(self.concentrations) if self.concentrations else bulk
 
     def driven_by(self, key: str, unit: str | None) -> "Reservoir":
@@ -110,7 +126,10 @@ class Reservoir(Boundary):
         return [Opening(name, drive, pressure, *blend)]
 
     def potentials(self, name: str, bulk: Electrolyte, mixture: Mixture, at: Values) -> np.ndarray:
-        """What the unknowns hold of the μ_α, at dimensionless parameters, which may be complex."""
+        """Return the Dirichlet values of the μ_α, or of the Slotboom variables in their place.
+
+        The dimensionless parameters `at` may be complex, so that a complex step gives derivatives.
+        """
         stated = mixture.bulk_densities[:-1]
         ions = stated * np.exp(at.get("concentration", 0.0))
         if self.concentrations:

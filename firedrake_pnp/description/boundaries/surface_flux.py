@@ -1,4 +1,9 @@
-"""What a surface takes from the electrolyte and gives to it: reactions, and given fluxes."""
+"""What a surface takes from the electrolyte and gives to it: reactions, and given fluxes.
+
+With r_j the rate of each reduction, the flux of an ion into the electrolyte is
+
+    N_α = given_α + Σ_j (reduced_jα - oxidised_jα) r_j.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -20,7 +25,17 @@ Fluxes = Mapping[str, float]
 
 
 class SurfaceFlux(Effect):
-    """`current` is given if the electrode's potential is not. Until `release`, it is ignored."""
+    """The effect of the reactions and the given fluxes of one boundary.
+
+    A run starts from an equilibrium, and two homotopies lead from there: `onset` switches the
+    reactions and fluxes on, and `release` then puts a galvanostatic electrode under its current.
+
+    Args:
+        name: The boundary's name.
+        reactions: Its electrode reactions.
+        fluxes: Its given fluxes, in mol/m²/s by the ions' names.
+        current: The given current of a galvanostatic electrode.
+    """
 
     def __init__(
         self,
@@ -41,12 +56,15 @@ class SurfaceFlux(Effect):
                 reaction.check(electrolyte)
 
     def changes(self, electrolyte: Electrolyte) -> np.ndarray:
-        """What each reduction gives to the electrolyte, with a column for each ion."""
+        """Return what each reduction gives to the electrolyte, with a column for each ion."""
         sides = [reaction.sides(electrolyte.species[:-1]) for reaction in self.reactions]
         return np.reshape([red - ox for ox, red in sides], (len(sides), len(electrolyte.ions)))
 
     def doubt(self, electrolyte: Electrolyte) -> str:
-        """About standard potentials that disagree round a cycle, which the bulk may be part of."""
+        """Return a warning if the standard potentials disagree round a cycle, or else "".
+
+        The bulk's reactions can be part of the cycle.
+        """
         network, own = electrolyte.network.reversible, self.changes(electrolyte)
         f = 1 / electrolyte.thermal_voltage
         works = [r.electrons(electrolyte) * f * r.standard_potential for r in self.reactions]
@@ -61,7 +79,7 @@ class SurfaceFlux(Effect):
         )
 
     def given(self, electrolyte: Electrolyte) -> np.ndarray:
-        """Each ion's flux, in mol/m²/s."""
+        """Return the given flux of each ion, in mol/m²/s."""
         return np.array([self.fluxes.get(ion.name, 0.0) for ion in electrolyte.ions])
 
     def passing(self, electrolyte: Electrolyte) -> np.ndarray:
@@ -69,6 +87,6 @@ class SurfaceFlux(Effect):
         return np.vstack([self.changes(electrolyte), self.given(electrolyte)])
 
     def rest_potential(self, electrolyte: Electrolyte) -> float:
-        """That of its quickest reaction, in V."""
+        """Return Nernst's potential of the quickest reaction, in V."""
         quickest = max(self.reactions, key=lambda reaction: reaction.rate_constant)
         return quickest.rest_potential(electrolyte)

@@ -1,4 +1,12 @@
-"""A reaction between solutes, and the two sides that any reaction has."""
+"""A homogeneous reaction between solutes, and the two sides that any reaction has.
+
+Its rate is that of mass action on the activities A,
+
+    r = k_f (Π A_reactants - Π A_products / K),
+
+where K is infinite if the reaction goes one way. In the DGM model the solvent takes up the
+difference in mass, and so has a part in one of the products.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,16 +27,19 @@ STANDARD = 1000.0
 
 
 def written(side: Side, empty: str) -> str:
+    """Return a side as text, such as "2 H + SO4", or the word `empty` if it has no solute."""
     return " + ".join(name if n == 1 else f"{n} {name}" for name, n in side.items()) or empty
 
 
 def counted(side: Side, species: Sequence[str]) -> np.ndarray:
+    """Return how many of each of the `species` a side has."""
     return np.array([float(side.get(name, 0)) for name in species])
 
 
 def require_species(
     key: str, names: Iterable[str], species: Sequence[str], owner: str = ""
 ) -> None:
+    """Refuse any name that is not one of the `species`. The message begins with `owner`."""
     for name in names:
         if name not in species:
             is_solvent = name.lower() in ("solvent", "h2o", "water")
@@ -56,7 +67,7 @@ class MassAction(Positive):
     is_rate: bool = False
 
     def power(self, reactants: Side, products: Side) -> int:
-        """Of the concentration in its unit."""
+        """Return the power of the concentration in the constant's unit."""
         return round((1 if self.is_rate else sum(products.values())) - sum(reactants.values()))
 
     def read(self, value: object, reading: Reading) -> float:
@@ -74,11 +85,19 @@ class MassAction(Positive):
 
 @dataclass(frozen=True)
 class BulkReaction(Described):
-    """`reactants` = `products`, each a count by the ions' names, with mass-action kinetics.
+    """The reaction `reactants` = `products` in the bulk, with mass-action kinetics.
 
-    The solvent is left out. `forward_rate` and `equilibrium_constant` are in mol/m³ and s, to the
-    powers that the counts imply. `pK` can stand for the latter, and is -log₁₀ of it in mol/L.
-    With neither, the reaction goes one way, and switches on as those at electrodes do.
+    If it has neither an `equilibrium_constant` nor a `pK`, it goes one way. It is then left out of
+    the first equilibrium, and switches on as the reactions at electrodes do.
+
+    Args:
+        reactants: The number of each ion on the left, by name. The solvent is left out, so its own
+            dissociation has no reactants.
+        products: The number of each ion on the right, likewise.
+        forward_rate: The forward rate constant, in (mol/m³)^(1 - n)/s for n molecules of reactants.
+        equilibrium_constant: The equilibrium constant, in (mol/m³)^(m - n) for m molecules of
+            products. If neither it nor `pK` is given, the reaction goes one way.
+        pK: Minus log₁₀ of the equilibrium constant in mol/L, in place of that constant.
     """
 
     reactants: Annotated[Side, SIDE]
@@ -103,13 +122,14 @@ class BulkReaction(Described):
 
     @property
     def log_constant(self) -> float:
-        """ln K, with concentrations in mol/m³."""
+        """The logarithm ln K, with concentrations in mol/m³. It is infinite if one-way."""
         if self.pK is None:
             return math.log(self.equilibrium_constant or math.inf)
         growth = sum(self.products.values()) - sum(self.reactants.values())
         return growth * math.log(STANDARD) - self.pK * math.log(10)
 
     def check(self, species: Sequence[str], charges: np.ndarray) -> None:
+        """Refuse unknown species, and charges that do not balance."""
         for key in ("reactants", "products"):
             require_species(key, getattr(self, key), species, f"in {self}: ")
         before, after = (counted(s, species) @ charges for s in (self.reactants, self.products))

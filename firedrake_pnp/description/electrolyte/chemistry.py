@@ -1,4 +1,10 @@
-"""What a set of reactions conserves, and its equilibrium. Rows are reactions, columns solutes."""
+"""What a set of reactions conserves, and its chemical equilibrium.
+
+The stoichiometric matrix S, called `changes`, has a row for each reaction and a column for each
+solute. The equilibrium c that given concentrations c⁰ come to has
+
+    S ln c = ln K,      v · c = v · c⁰ for each invariant v, that is, where S v = 0.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +24,7 @@ MOST_SWEEPS = 2000
 
 
 def echelon(rows: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
-    """A basis of the rows in which each has a column to itself, as early in `order` as can be."""
+    """Return a basis of the rows in reduced echelon form, with pivots early in `order`."""
     rows = rows.astype(float)
     done = 0
     for column in order:
@@ -33,20 +39,20 @@ def echelon(rows: np.ndarray, order: Sequence[int] | np.ndarray) -> np.ndarray:
 
 
 def invariants(changes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """The sums that no reaction changes. Each has an abundant solute of its own."""
+    """Return the sums that no reaction changes. Each has an abundant solute of its own."""
     free = null_space(changes).T if len(changes) else np.eye(len(amounts))
     return echelon(free, np.argsort(-amounts, kind="stable"))
 
 
 def cycles(changes: np.ndarray) -> np.ndarray:
-    """The sums of reactions that change nothing."""
+    """Return the sums of reactions that change nothing, one in each row."""
     if not len(changes):
         return np.zeros((0, 0))
     return echelon(null_space(changes.T).T, range(len(changes))[::-1])
 
 
 def worst_cycle(changes: np.ndarray, logs: np.ndarray) -> tuple[float, list[int]]:
-    """The factor by which its constants disagree, and its reactions."""
+    """Return the largest factor by which a cycle's constants disagree, and its reactions."""
     found = [(abs(c @ logs) / abs(c).max(), np.flatnonzero(c).tolist()) for c in cycles(changes)]
     misfit, members = max(found, default=(0.0, []))
     return math.exp(min(misfit, 700)), members
@@ -54,9 +60,14 @@ def worst_cycle(changes: np.ndarray, logs: np.ndarray) -> tuple[float, list[int]
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`logs` are the ln K in mol/m³, moved by least squares so that every cycle closes.
+    """The reactions in the bulk, as arrays with a row for each.
 
-    That of a one-way reaction is infinite, and it has no part in cycles or in the equilibrium.
+    Args:
+        reactions: The reactions.
+        reactants: How many of each solute they take.
+        products: How many of each solute they give.
+        logs: Their ln K in mol/m³, moved by least squares so that every cycle closes. A one-way
+            reaction's is infinite, and it has no part in cycles or in the equilibrium.
     """
 
     reactions: Sequence[BulkReaction]
@@ -91,7 +102,11 @@ class Network:
         return Network(listed, self.reactants[kept], self.products[kept], self.logs[kept])
 
     def doubt(self) -> str:
-        """About constants that disagree round a cycle. Beyond rounding, that is an error."""
+        """Return a warning if the constants disagree round a cycle, or else "".
+
+        Raises:
+            InputError: If they disagree by more than rounding can explain.
+        """
         given = np.array([reaction.log_constant for reaction in self.reversible.reactions])
         misfit, members = worst_cycle(self.reversible.changes, given)
         members = np.flatnonzero(self.is_reversible)[members].tolist()
@@ -104,9 +119,9 @@ class Network:
         return f"{cause}, which is taken for rounding and shared among them: {names}"
 
     def equilibrium(self, given: np.ndarray, shifts: np.ndarray | float = 0.0) -> np.ndarray:
-        """The concentrations that `given` ones come to, with each ln K raised by its shift.
+        """Return the concentrations that `given` ones come to, with ln K raised by `shifts`.
 
-        It is for a network that is `reversible`.
+        The network must be `reversible`. Concentrations are in mol/m³.
         """
         if not self.reactions:
             return given
@@ -131,10 +146,11 @@ class Network:
 def _balanced(
     rows: tuple[tuple[float, ...], ...], constants: tuple[float, ...], start: tuple[float, ...]
 ) -> np.ndarray:
-    """Mass action holds throughout, and one invariant after another is met exactly.
+    """Return the equilibrium of reactions with the changes `rows` and the ln K `constants`.
 
-    That descends a convex function, so it cannot fail, and it works on logarithms, so a solute at
-    1e-40 of the others keeps all its digits.
+    Mass action holds throughout, and one invariant after another is met exactly. That descends a
+    convex function, so it cannot fail, and it works on logarithms, so a solute at 1e-40 of the
+    others keeps all its digits.
     """
     changes, given = np.array(rows), np.array(start)
     logs = np.linalg.lstsq(changes, np.array(constants), rcond=None)[0]
@@ -148,7 +164,7 @@ def _balanced(
 
 
 def _surplus(step: float, row: np.ndarray, logs: np.ndarray, total: float) -> float:
-    """ln of what counts positively in an invariant, over what counts negatively."""
+    """Return ln of what counts positively in an invariant, over what counts negatively."""
     used = row != 0
     terms = np.log(abs(row[used])) + logs[used] + step * row[used]
     sides = [

@@ -51,15 +51,36 @@ TEMPERATURE = Positive("temperature", 1e-3, 1e9)
 
 @dataclass(frozen=True)
 class Electrolyte(Described):
-    """Ions in a neutral solvent. `solvent_concentration`, in mol/m³, is the pure solvent's.
+    """Ions in a neutral solvent.
 
-    `temperature` is in K, `bulk_modulus` in Pa, `viscosity` in Pa s, and the molar mass in kg/mol.
-    With `reactions`, the ions' concentrations are first brought to equilibrium, which gives `bulk`.
-    A `dipole_moment` in C m, an `optical_permittivity` or an ion's decrement switches polarisation
-    on. `relative_permittivity` is then the pure solvent's in a weak field.
+    A `solvent` and `salts` supply the keys that are left out, and `dataclasses.replace` looks those
+    up anew. A `dipole_moment`, an `optical_permittivity` or an ion's `dielectric_decrement`
+    switches polarisation on, so that the permittivity varies.
 
-    A `solvent`, such as "water", and `salts`, in mol/m³ by formula, supply the keys that are left
-    out. `filled_in` has those, and `dataclasses.replace` looks them up anew.
+    Args:
+        ions: The solutes, beside any that the salts bring.
+        solvent: The name of a known solvent, such as "water", whose properties are looked up.
+        salts: The concentrations of known salts, in mol/m³ by formula, such as NaCl.
+        temperature: The temperature, in K. A known solvent is by default at 25 °C.
+        relative_permittivity: The relative permittivity. If polarisation is on, it is that of the
+            pure solvent in a weak field.
+        solvent_concentration: The concentration of the pure solvent, in mol/m³.
+        bulk_modulus: The bulk modulus, in Pa. If it is infinite (`INCOMPRESSIBLE`), the mixture is
+            incompressible. A case file must give it, unless it names a solvent or the classical
+            model.
+        model: The model of the mixture: "dgm" for Dreyer, Guhlke and Müller's, in which ions take
+            up room, or "classical" for the point ions of Poisson-Nernst-Planck.
+        viscosity: The dynamic viscosity, in Pa s. A flow needs it, and it is looked up if it can
+            be.
+        solvent_molar_mass: The molar mass of the solvent, in kg/mol, for inertia and for the mass
+            ratios that are looked up.
+        reactions: The reactions between solutes. The given concentrations are first brought to
+            their equilibrium.
+        dipole_moment: The effective dipole moment of a molecule of the solvent, in C m. By default
+            it is zero, and the solvent does not saturate.
+        optical_permittivity: The relative permittivity that remains when the dipoles are saturated.
+            By default it is water's 1.78.
+        filled_in: The values that were looked up, in SI units by key. The class sets it itself.
     """
 
     ions: Annotated[Sequence[Ion], ListOf(Nested(Ion), checks.MAX_IONS, least=0)] = ()
@@ -113,6 +134,7 @@ class Electrolyte(Described):
             self._check_polarisation()
 
     def _check_polarisation(self) -> None:
+        """Refuse permittivities and decrements for which some s_α would be negative."""
         if (span := self.orientational_permittivity) < 0:
             raise InputError(
                 "optical_permittivity",
@@ -135,21 +157,23 @@ class Electrolyte(Described):
 
     @property
     def mixture_model(self) -> MixtureModel:
+        """The model of the mixture that `model` names."""
         return MIXTURE_MODELS[self.model]
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether the permittivity is constant."""
+        """Whether the dielectric is linear, so that the permittivity is constant."""
         own = [ion.dielectric_decrement for ion in self.ions]
         return all(each is None for each in [self.dipole_moment, self.optical_permittivity, *own])
 
     @property
     def orientational_permittivity(self) -> float:
-        """The part of the relative one that comes from the solvent's turning."""
+        """The part of the relative permittivity that comes from the turning of dipoles."""
         return self.relative_permittivity - (self.optical_permittivity or OPTICAL_PERMITTIVITY)
 
     @cached_property
     def network(self) -> Network:
+        """The network of the reactions in the bulk."""
         return Network.of(self.reactions, self.species[:-1])
 
     @cached_property
@@ -160,7 +184,7 @@ class Electrolyte(Described):
 
     @property
     def charges(self) -> np.ndarray:
-        """The ions', in units of e."""
+        """The ions' charges, in units of e."""
         return np.array([ion.charge for ion in self.ions], float)
 
     @classmethod
@@ -174,10 +198,17 @@ class Electrolyte(Described):
         susceptibility: float = 0.0,
         **others: Any,
     ) -> "Electrolyte":
-        """The electrolyte that has these Ψ, Λ, K̂ and χ when x₀ = 1 m and φ_BC = 1 V.
+        """Return the electrolyte with these dimensionless numbers, for x₀ = 1 m and φ_BC = 1 V.
 
-        Lengths and potentials can then be given and read as pure numbers. Each ion's
-        `concentration` is taken in units of the pure solvent's.
+        Lengths and potentials can then be given and read as pure numbers.
+
+        Args:
+            ions: The ions, each with its `concentration` in units of the pure solvent's.
+            psi: Ψ = eφ_BC/kT.
+            coupling: Λ = e²n₀x₀²/(ε₀kT).
+            k_hat: K̂, the bulk modulus in units of n₀kT.
+            susceptibility: χ, the relative permittivity less 1.
+            **others: Any other arguments of `Electrolyte`.
         """
         energy = constants.e / checks.positive("psi", psi)
         density = checks.positive("coupling", coupling) * constants.epsilon_0 / constants.e / psi
@@ -192,7 +223,10 @@ class Electrolyte(Described):
         )
 
     def parameters(self) -> list[Parameter]:
-        """The forms hold β = 1/K̂ and Ψ = T₀/T, so that the incompressible limit is a number."""
+        """Return the electrolyte's parameters.
+
+        The forms hold β = 1/K̂ and Ψ = T₀/T, so that the incompressible limit is a number.
+        """
         parameters = []
         if self.ions and (first := self.ions[0].concentration):
             concentration = Parameter(
@@ -225,7 +259,7 @@ class Electrolyte(Described):
         return [*parameters, modulus, temperature]
 
     def with_concentrations(self, concentrations: Mapping[str, float]) -> "Electrolyte":
-        """In mol/m³, by the ions' names. The others keep theirs."""
+        """Return a copy with these concentrations, in mol/m³ by name. Other ions keep theirs."""
         ions = [
             replace(ion, concentration=concentrations.get(ion.name, ion.concentration))
             for ion in self.ions
@@ -233,7 +267,7 @@ class Electrolyte(Described):
         return replace(self, ions=ions)
 
     def in_setting(self, setting: Setting) -> "Electrolyte":
-        """At its concentration, which is the first ion's. The others keep their ratio to that."""
+        """Return a copy whose first ion has the setting's concentration, and others in ratio."""
         if "concentration" not in setting:
             return self
         if (ratio := setting["concentration"] / self.ions[0].concentration) == 1:
@@ -242,12 +276,12 @@ class Electrolyte(Described):
 
     @property
     def net_concentration(self) -> float:
-        """Σ z c, in mol/m³."""
+        """The concentration of net charge Σ z c, in mol/m³."""
         return sum(ion.charge * ion.concentration for ion in self.ions)
 
     @property
     def gross_concentration(self) -> float:
-        """Σ |z| c, in mol/m³."""
+        """The concentration of all charges Σ |z| c, in mol/m³."""
         return float(abs(self.charges) @ self.bulk)
 
     @property
@@ -261,28 +295,28 @@ class Electrolyte(Described):
 
     @property
     def permittivity(self) -> float:
-        """The pure solvent's, in F/m."""
+        """The permittivity of the pure solvent, in F/m."""
         return self.relative_permittivity * constants.epsilon_0
 
     @property
     def bulk_permittivity(self) -> float:
-        """In F/m."""
+        """The permittivity of the bulk, with the ions' decrements, in F/m."""
         lost = self.bulk @ [ion.dielectric_decrement or 0.0 for ion in self.ions]
         return (self.relative_permittivity - float(lost)) * constants.epsilon_0
 
     @property
     def thermal_voltage(self) -> float:
-        """kT/e, in V."""
+        """The thermal voltage kT/e, in V."""
         return constants.k * self.temperature / constants.e
 
     @property
     def thermal_pressure(self) -> float:
-        """n₀kT in Pa, the unit of K̂ and of the dimensionless pressure."""
+        """The pressure n₀kT in Pa, which is the unit of K̂ and of the dimensionless pressure."""
         return self.solvent_concentration * constants.R * self.temperature
 
     @property
     def debye_length(self) -> float:
-        """In m."""
+        """The Debye length of the bulk, in m. It is infinite if there are no charges."""
         strength = self.charges**2 @ self.bulk
         if strength == 0:
             return math.inf

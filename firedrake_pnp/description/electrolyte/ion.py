@@ -12,7 +12,7 @@ CONCENTRATION = Positive("concentration", 1e-60)
 
 
 class Amount(Positive):
-    """Or exactly zero."""
+    """A concentration that is positive, or exactly zero."""
 
     def _bounded(self, key: str, value: Any) -> float:
         if checks.number(key, value) < 0:
@@ -25,11 +25,22 @@ AMOUNT = Amount("concentration", CONCENTRATION.low)
 
 @dataclass(frozen=True)
 class Ion(Described):
-    """A solute. `concentration`, in mol/m³, is the reservoir's, or the mean of a closed cell.
+    """A solute, charged or neutral.
 
-    `charge` is in units of e, the ratios are to the solvent, and `diffusivity` is in m²/s.
-    `dielectric_decrement`, in m³/mol, is how it lowers the relative permittivity.
-    An electrolyte with a `solvent` or `salts` looks up what a known ion leaves out.
+    An electrolyte with a `solvent` or `salts` looks up the charge, mass ratio and diffusivity that
+    a known ion leaves out, and takes its concentration from the salts.
+
+    Args:
+        name: Its name, such as "Na", by which columns and reactions refer to it.
+        charge: Its charge, in units of e. A neutral solute has 0.
+        concentration: Its concentration in the reservoir, or its mean in a closed cell, in mol/m³.
+            It may be zero.
+        volume_ratio: Its volume, with any solvation shell, over that of a molecule of the solvent.
+        mass_ratio: Its mass over that of a molecule of the solvent.
+        diffusivity: Its diffusion coefficient, in m²/s. Currents and dynamics need it, and it is
+            looked up if it can be.
+        dielectric_decrement: The fall of the relative permittivity per concentration of the ion, in
+            m³/mol. Giving it switches polarisation on.
     """
 
     name: Annotated[str, Name()]

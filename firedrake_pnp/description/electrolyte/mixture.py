@@ -35,28 +35,31 @@ class Mixture(Species):
 
     @property
     def liquid_masses(self) -> np.ndarray:
-        """What each carrier adds to the mass of the liquid."""
+        """The mass that each carrier adds to the liquid, in units of the solvent's."""
         return np.array(self.model.of_liquid(self.masses.tolist()), float)
 
     @property
     def liquid_volumes(self) -> np.ndarray:
-        """What each carrier adds to the volume of the liquid."""
+        """The volume that each carrier adds to the liquid, in units of the solvent's."""
         return np.array(self.model.of_liquid(self.volumes.tolist()), float)
 
     def with_slotboom(self, typical: np.ndarray) -> "Mixture":
-        """The ions that have a `typical` density are linear, and measured from that."""
+        """Return a copy in which each ion with a `typical` density has a Slotboom variable.
+
+        That variable is measured from the typical density.
+        """
         fractions = np.append(typical, 0.0) / self.bulk_densities.sum()
         chosen = fractions > 0
         return replace(self, shares=np.where(chosen, fractions, self.shares), is_slotboom=chosen)
 
     @property
     def level_weights(self) -> np.ndarray:
-        """Of the μ_α in χ."""
+        """The weights of the μ_α in χ, the combination that equals Ψφ in a neutral bulk."""
         weights = self.charges * self.bulk_fractions * ~self.is_slotboom
         return weights / (weights @ self.charges or 1.0)
 
     def carried(self, mu: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        """The unknowns, where each exp(μ_α) is `factors` times exp(`mu`)."""
+        """Return the unknowns, μ_α or Slotboom's w_α, where exp(μ_α) = `factors` · exp(`mu`)."""
         level = self.level_weights @ mu
         w = factors * np.exp((mu - self.charges * level) * self.is_slotboom)
         return np.where(self.is_slotboom, w, mu)
@@ -66,12 +69,12 @@ class Mixture(Species):
         return self.carried(mu, self.bulk_fractions / self.shares)
 
     def uncarried(self, unknowns: np.ndarray) -> np.ndarray:
-        """The μ_α, along the last axis. A w that has undershot zero counts as zero."""
+        """Return the μ_α of the unknowns, along the last axis. A w below zero counts as zero."""
         if not self.is_slotboom.any():
             return unknowns
         level = (unknowns @ self.level_weights)[..., None]
         return np.where(self.is_slotboom, logarithms(unknowns) + self.charges * level, unknowns)
 
     def with_solvent(self, changes: np.ndarray) -> np.ndarray:
-        """Adds to reactions a column for the solvent, which in the DGM model conserves the mass."""
+        """Return reactions' changes with a column for the solvent, which conserves DGM's mass."""
         return np.column_stack([changes, -changes @ self.liquid_masses[:-1]])

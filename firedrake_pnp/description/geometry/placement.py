@@ -54,6 +54,7 @@ def check_regions(
 
 
 def _check_line(line: Segment, boundaries: Mapping[str, Boundary]) -> None:
+    """Refuse solids that leave no electrolyte, or cut a boundary or a piece of it off."""
     runs = [(k, list(run)) for k, run in groupby(line.stretches, lambda s: s.region in line.solids)]
     pieces = [(run[0].start, run[-1].stop) for is_solid, run in runs if not is_solid]
     if not pieces:

@@ -23,6 +23,8 @@ class ChargeDensity(Number):
 
 
 class Coordinate(Number):
+    """A length that a case file can give as a bare 0."""
+
     def read(self, value: object, reading: Reading) -> float:
         return 0.0 if value in (0, "0") else super().read(value, reading)
 
@@ -32,11 +34,21 @@ FIXED_CHARGE = ChargeDensity("concentration", -1e30, 1e30)
 
 @dataclass(frozen=True)
 class Region(Described):
-    """A `solid`, which holds a field and no ions, or else electrolyte.
+    """A part of the cell that is a solid, a gel or plain electrolyte.
 
-    Electrolyte with a `fixed_charge`, in mol/m³ of elementary charges, or with a
-    `diffusivity_factor` is a gel, and at rest. In a 1D shape the region lies from `start` to
-    `stop`, in m, which default to the ends.
+    A solid holds a field and no ions. Electrolyte with a `fixed_charge` or a `diffusivity_factor`
+    is a gel, in which the liquid is at rest.
+
+    Args:
+        solid: Whether it is a solid.
+        relative_permittivity: The relative permittivity of a solid, which needs one. A gel has the
+            electrolyte's.
+        fixed_charge: The concentration of fixed elementary charges, with their sign, in mol/m³. A
+            case file can also give it in C/m³.
+        diffusivity_factor: The factor on every ion's diffusivity in a gel.
+        start: Where it begins in a 1D shape, in m. By default it begins where the shape does.
+        stop: Where it ends in a 1D shape, in m. By default it ends where the shape does, but one of
+            `start` and `stop` must be given.
     """
 
     _: KW_ONLY
@@ -63,6 +75,7 @@ class Region(Described):
         return not self.solid and (self.fixed_charge is not None or self.diffusivity_factor != 1)
 
     def parameters(self, name: str, electrolyte: Electrolyte) -> list[Parameter]:
+        """Return the parameter for any fixed charge of the region that has this name."""
         if self.fixed_charge is None:
             return []
         share = electrolyte.gross_concentration / electrolyte.solvent_concentration
@@ -79,11 +92,12 @@ class Region(Described):
         return [parameter]
 
     def condition(self) -> str:
+        """Return a word that describes it, for the overview of a cell."""
         return "solid" if self.solid else "gel" if self.is_gel else "electrolyte"
 
 
 class Stretch(NamedTuple):
-    """Part of a 1D shape, in m. Plain electrolyte has no `region`."""
+    """A part of a 1D shape, with its ends in m. Plain electrolyte has no `region`."""
 
     start: float
     stop: float
@@ -91,7 +105,7 @@ class Stretch(NamedTuple):
 
 
 def stretches(low: float, high: float, regions: Mapping[str, Region]) -> list[Stretch]:
-    """In order, from one end to the other. Ends that differ by rounding are made one."""
+    """Return the parts from `low` to `high`, in order. Ends that differ by rounding are joined."""
     slack = 1e-12 * high
     spans = []
     for name, region in regions.items():

@@ -1,4 +1,4 @@
-"""The shapes of cells, with lengths in metres."""
+"""The geometries of cells: the built-in shapes, and users' meshes. Lengths are in metres."""
 
 import math
 import os
@@ -34,14 +34,14 @@ POSITION = ListOf(Number("length"), 2, coordinates=True)
 
 
 class Radius(Coordinate, Positive):
-    """A length, or 0."""
+    """A positive length, or 0."""
 
     def checked(self, key: str, value: Any) -> float:
         return 0.0 if value == 0 else super().checked(key, value)
 
 
 class LengthUnit(Positive):
-    """A length that needs no number."""
+    """A length that a case file can give with no number, such as "nm"."""
 
     def read(self, value: object, reading: Reading) -> float:
         has_number = Key().read(value, reading).strip()[:1] in tuple("0123456789.")
@@ -49,7 +49,7 @@ class LengthUnit(Positive):
 
 
 class FilePath(Key):
-    """In a case file, from that file's folder."""
+    """The path of a file. In a case file, it starts from that file's folder."""
 
     def checked(self, key: str, value: Any) -> str:
         return os.fspath(value)
@@ -70,6 +70,7 @@ class Shape(Described):
 
     @property
     def ends(self) -> tuple[float, float]:
+        """The coordinates of the two ends of a 1D shape, in m."""
         return 0.0, self.extent
 
     @property
@@ -79,6 +80,7 @@ class Shape(Described):
 
     @property
     def areas(self) -> dict[str, float]:
+        """The area of each boundary, by name."""
         raise NotImplementedError
 
     @property
@@ -93,7 +95,11 @@ class Shape(Described):
 
 @dataclass(frozen=True)
 class Interval(Shape):
-    """From `left`, at x = 0, to `right`, at `length` in m."""
+    """A 1D cell between two planes: the boundary `left` at x = 0, and `right`.
+
+    Args:
+        length: The distance between the planes, in m.
+    """
 
     length: Annotated[float, LENGTH]
     dimension = 1
@@ -111,7 +117,7 @@ class Interval(Shape):
 
 @dataclass(frozen=True)
 class Shell(Shape):
-    """The space between `inner` and `outer`."""
+    """The base of the shapes that lie between the round boundaries `inner` and `outer`."""
 
     inner_radius: Annotated[float, Radius("length", 1e-13, 1e6)]
     outer_radius: Annotated[float, LENGTH]
@@ -145,14 +151,24 @@ class Shell(Shape):
 
 @dataclass(frozen=True)
 class Cylinder(Shell):
-    """Radial and 1D, with radii in m. An `inner_radius` of 0 makes a pore, with no `inner`."""
+    """A radial 1D cell between the coaxial cylinders `inner` and `outer`.
+
+    Args:
+        inner_radius: The radius of `inner`, in m. A radius of 0 makes a pore, with no `inner`.
+        outer_radius: The radius of `outer`, in m.
+    """
 
     dimension = 1
 
 
 @dataclass(frozen=True)
 class Sphere(Shell):
-    """Radial and 1D, with radii in m. An `inner_radius` of 0 makes a cavity, with no `inner`."""
+    """A radial 1D cell between the concentric spheres `inner` and `outer`.
+
+    Args:
+        inner_radius: The radius of `inner`, in m. A radius of 0 makes a cavity, with no `inner`.
+        outer_radius: The radius of `outer`, in m.
+    """
 
     dimension = 1
     power = 2
@@ -160,7 +176,14 @@ class Sphere(Shell):
 
 @dataclass(frozen=True)
 class Annulus(Shell):
-    """2D, with curved edges and lengths in m. The inner circle's centre is at x = `offset`."""
+    """A 2D cell with curved edges, between the circles `inner` and `outer`.
+
+    Args:
+        inner_radius: The radius of `inner`, in m.
+        outer_radius: The radius of `outer`, in m.
+        offset: The x of the inner circle's centre, in m. The gap between the circles must stay at
+            least 0.001 of `outer_radius`.
+    """
 
     _: KW_ONLY
     offset: Annotated[float, Number("length")] = 0.0
@@ -179,7 +202,13 @@ class Annulus(Shell):
 
 @dataclass(frozen=True)
 class Patch(Described):
-    """Part of a `side`, from `start` to `stop` in the side's own coordinates (x, y, z), in m."""
+    """A boundary of its own, cut out of a side of a rectangle or a box.
+
+    Args:
+        side: The side that it lies in.
+        start: Its lowest coordinates, in m: those of x, y and z that vary along the side.
+        stop: Its highest coordinates, in m.
+    """
 
     side: Annotated[str, Choice(*SIDES)]
     start: Annotated[Sequence[float] | float, POSITION]
@@ -187,11 +216,12 @@ class Patch(Described):
 
     @property
     def axis(self) -> int:
+        """The index of the axis that is normal to its side."""
         return SIDES.index(self.side) // 2
 
     @property
     def spans(self) -> dict[int, tuple[float, float]]:
-        """Its range along each axis that lies in the side."""
+        """The range that it covers along each axis in its side, by the axis's index."""
         ends = np.column_stack([self.start, self.stop]).tolist()
         return {
             axis + (axis >= self.axis): (start, stop) for axis, (start, stop) in enumerate(ends)
@@ -200,7 +230,7 @@ class Patch(Described):
 
 @dataclass(frozen=True)
 class Cuboid(Shape):
-    """Has a corner at the origin. Each patch is a boundary of its own, cut out of its side."""
+    """The base of the shapes with flat sides and a corner at the origin."""
 
     size: Annotated[Sequence[float], ListOf(LENGTH, 3, coordinates=True)]
     _: KW_ONLY
@@ -238,6 +268,7 @@ class Cuboid(Shape):
 
     @property
     def sides(self) -> Sequence[str]:
+        """The names of the sides that are boundaries."""
         return SIDES[: 2 * self.dimension]
 
     @property
@@ -259,7 +290,13 @@ class Cuboid(Shape):
 
 @dataclass(frozen=True)
 class Rectangle(Cuboid):
-    """Its `size` is in m. If `axisymmetric`, x is the radius, and the axis is no boundary."""
+    """A 2D cell with a corner at the origin. `left` and `right` bound x, `bottom` and `top` y.
+
+    Args:
+        size: Its lengths along x and y, in m.
+        patches: The boundaries that are cut out of its sides, by name.
+        axisymmetric: Whether x is the radius. Then `left` is the axis, and no boundary.
+    """
 
     _: KW_ONLY
     axisymmetric: Annotated[bool, Flag()] = False
@@ -272,14 +309,26 @@ class Rectangle(Cuboid):
 
 @dataclass(frozen=True)
 class Box(Cuboid):
-    """Its `size` is in m. `left` and `right` bound x, `bottom` and `top` y, and the others z."""
+    """A 3D cell with a corner at the origin.
+
+    The boundaries `left` and `right` bound x, `bottom` and `top` y, and `front` and `back` z.
+
+    Args:
+        size: Its lengths along x, y and z, in m.
+        patches: The boundaries that are cut out of its sides, by name.
+    """
 
     dimension = 3
 
 
 @dataclass(frozen=True)
 class Channel(Cuboid):
-    """A slit between `bottom` and `top`, periodic along x. Its `size` is in m."""
+    """A 2D slit between the boundaries `bottom` and `top`, periodic along x.
+
+    Args:
+        size: Its period along x and its width along y, in m.
+        patches: A channel can have none.
+    """
 
     dimension = 2
 
@@ -294,7 +343,7 @@ class Channel(Cuboid):
 
 
 class Hemispherical(Shape):
-    """Axisymmetric, with x the radius, and open to hemispheres of electrolyte."""
+    """The base of the axisymmetric shapes that open to hemispheres. Their x is the radius."""
 
     dimension = 2
     axisymmetric = True
@@ -307,9 +356,19 @@ class Hemispherical(Shape):
 
 @dataclass(frozen=True)
 class Pore(Hemispherical):
-    """Through a membrane, from y = 0 to `length`, with `radii` at the bottom and the top, in m.
+    """An axisymmetric pore through a membrane, with a hemisphere of electrolyte on each mouth.
 
-    With no `membrane_permittivity`, which is relative, the membrane holds no field.
+    Its boundaries are the pore's `wall`, the membrane's two `faces`, and the hemispheres `bottom`
+    and `top`. The radius is x.
+
+    Args:
+        length: The thickness of the membrane, in m, which lies from y = 0 to there. It must be 10⁻⁴
+            to 10⁷ times the radii.
+        radii: The pore's radii at the bottom and at the top, in m.
+        reservoir_radius: The radius of the hemispheres, in m. It must be 1.01 to 10⁷ times the
+            radii.
+        membrane_permittivity: The membrane's relative permittivity. By default the membrane holds
+            no field.
     """
 
     length: Annotated[float, LENGTH]
@@ -327,6 +386,7 @@ class Pore(Hemispherical):
 
     @property
     def regions(self) -> dict[str, Region]:
+        """The regions that the shape itself has: the membrane, if that holds a field."""
         if not self.membrane_permittivity:
             return {}
         return {"membrane": Region(solid=True, relative_permittivity=self.membrane_permittivity)}
@@ -349,7 +409,15 @@ class Pore(Hemispherical):
 
 @dataclass(frozen=True)
 class Disc(Hemispherical):
-    """Set into the plane y = 0, under a hemisphere. Its radii are in m."""
+    """An axisymmetric disc that is set into the plane y = 0, under a hemisphere of electrolyte.
+
+    Its boundaries are `disc`, `plane` and the hemisphere `outer`. The radius is x.
+
+    Args:
+        radius: The radius of the disc, in m.
+        reservoir_radius: The radius of the hemisphere, in m. It must be 1.01 to 10⁷ times the
+            disc's.
+    """
 
     radius: Annotated[float, LENGTH]
     reservoir_radius: Annotated[float, LENGTH]
@@ -374,9 +442,13 @@ class Disc(Hemispherical):
 
 @dataclass(frozen=True)
 class MeshFile(Described):
-    """A Gmsh (.msh) or Netgen (.vol, .vol.gz) mesh with coordinates in `unit` metres.
+    """A mesh in a file. Its boundaries and regions go by the file's names or numbers.
 
-    If `axisymmetric`, it is 2D and x is the radius.
+    Args:
+        path: The Gmsh (.msh) or Netgen (.vol, .vol.gz) file.
+        unit: The length of one unit of its coordinates, in m. A case file can give just the unit,
+            such as "nm".
+        axisymmetric: Whether x is the radius, in a 2D mesh.
     """
 
     path: Annotated[str | os.PathLike[str], FilePath()]
@@ -387,9 +459,14 @@ class MeshFile(Described):
 
 @dataclass(frozen=True)
 class FiredrakeMesh(Described):
-    """Any Firedrake mesh, with coordinates in `unit` metres. It keeps its own communicator.
+    """Any Firedrake mesh. It keeps its own communicator.
 
-    Boundaries go by marker, or by `names` for those, such as `{"wall": 1, "rim": [2, 3]}`.
+    Args:
+        mesh: The mesh.
+        unit: The length of one unit of its coordinates, in m.
+        names: Names for the markers of boundaries, such as `{"wall": 1, "rim": [2, 3]}`. Without
+            one, a boundary goes by its marker.
+        axisymmetric: Whether x is the radius, in a 2D mesh.
     """
 
     mesh: "MeshGeometry"

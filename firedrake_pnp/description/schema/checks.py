@@ -20,6 +20,7 @@ MAX_MESH_BYTES = 2**32
 
 
 def number(key: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a finite number from `low` to `high` as a float, and refuse anything else."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(key, f"must be a finite number, not {value!r}")
     if not low <= float(value) <= high:
@@ -49,7 +50,7 @@ def choice(key: str, value: str, known: Iterable[str]) -> None:
 
 
 def name(key: str, value: object) -> None:
-    """Names become column headings, which a spreadsheet must not take for formulas."""
+    """Refuse a name that is unfit for a column's heading, or looks like a spreadsheet formula."""
     if not isinstance(value, str) or not 0 < len(value) <= MAX_NAME_LENGTH:
         raise InputError(key, f"a name must be text of 1 to {MAX_NAME_LENGTH} characters")
     if not value.isprintable() or value != value.strip() or value[0] in "=+-@":
@@ -61,6 +62,7 @@ def name(key: str, value: object) -> None:
 
 
 def sequence(key: str, values: object, limit: int, least: int = 1) -> tuple[Any, ...]:
+    """Return `least` to `limit` values as a tuple. An endless iterable is safely refused."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(key, f"must be a list, not {values!r}")
     items = tuple(islice(values, limit + 1))

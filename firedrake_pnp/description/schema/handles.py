@@ -9,7 +9,12 @@ from typing import Self
 
 
 class Handle(str):
-    """The name of the `key` of an `owner`, which is a boundary or a region."""
+    """The name of a parameter, as the text "owner.key".
+
+    Args:
+        owner: The name of a boundary or a region, or empty for a key of the electrolyte.
+        key: The key of that owner, such as "potential".
+    """
 
     owner: str
     key: str
@@ -50,7 +55,7 @@ def pressure(reservoir: str) -> Handle:
 
 
 def blend(reservoir: str) -> Handle:
-    """The homotopy from the electrolyte's composition, at 0, to the reservoir's own, at 1."""
+    """Return the homotopy from the electrolyte's composition, at 0, to a reservoir's, at 1."""
     return Handle(reservoir, "blend")
 
 

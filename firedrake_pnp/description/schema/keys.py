@@ -2,8 +2,9 @@
 
     temperature: Annotated[float, Positive("temperature", 1e-3, 1e9)]
 
-That gives the argument of the API and its check, the key of a case file and its unit, and the
-entry of a checkpoint's record. A test holds the manual to it.
+That gives the argument of the API and its check, the key of a case file and its unit, and the entry
+of a checkpoint's record. The key's meaning stands in the `Args:` of its class, and `docs/keys.py`
+makes the reference of keys from the two.
 """
 
 import math
@@ -21,7 +22,7 @@ T = TypeVar("T")
 
 
 class Default(float):
-    """The value of a key that was left out, which a table can then fill in."""
+    """The value of a key that was left out, which the tables of substances may then replace."""
 
     def __repr__(self) -> str:
         return "..." if math.isnan(self) else super().__repr__()
@@ -33,7 +34,14 @@ NEEDED: Any = Default("nan")
 
 @dataclass(frozen=True)
 class Reading:
-    """What a value in a case file can depend on. `earlier` has the keys before it in its table."""
+    """What the reading of a value in a case file can depend on.
+
+    Args:
+        folder: The case file's folder, from which its paths start.
+        temperature: The electrolyte's temperature in K, for potentials in kT/e.
+        cell: The cell, once it has been read.
+        earlier: The values of the keys that come before this one in its table.
+    """
 
     folder: Path
     temperature: float | None = None
@@ -43,29 +51,34 @@ class Reading:
 
 
 class Key:
-    """A kind of value. By itself it is text, which stays as it is."""
+    """A kind of value, with its check and its reader. This base class takes text as it is."""
 
     # Other keys of its table that can stand in for it.
     others: tuple[str, ...] = ()
 
     def checked(self, key: str, value: Any) -> Any:
-        """The value to keep, of one that a program gave."""
+        """Return the value to keep for `key`, or raise an `InputError` if it is not allowed."""
         return value
 
     def read(self, value: object, reading: Reading) -> Any:
-        """The value in SI units, of one that a case file gave."""
+        """Return a value of a case file in SI units."""
         return _of_type(value, str, "text, in quotes")
 
     def read_from(self, table: Mapping[str, Any], key: str, reading: Reading) -> Any:
+        """Read `table[key]`, and name the key in any error."""
         with within(key):
             return self.read(table[key], reading)
 
 
 @dataclass(frozen=True)
 class Number(Key):
-    """`quantity` is one of `units.KINDS`, or empty for a pure number.
+    """A finite real number.
 
-    The word `infinite` stands for infinity.
+    Args:
+        quantity: One of `units.KINDS`, such as "potential", or empty for a pure number.
+        low: The least value allowed, in SI units.
+        high: The greatest value allowed, in SI units.
+        infinite: The word for infinity in a case file, or empty if infinity is not allowed.
     """
 
     quantity: str = ""
@@ -97,6 +110,8 @@ class Number(Key):
 
 @dataclass(frozen=True)
 class Positive(Number):
+    """A `Number` above zero, with the same arguments. A fit varies its logarithm."""
+
     low: float = 1e-30
     high: float = 1e30
 
@@ -105,12 +120,14 @@ class Positive(Number):
 
 
 class Whole(Number):
+    """An integer from `low` to `high`."""
+
     def _bounded(self, key: str, value: Any) -> int:
         return checks.integer(key, value, int(self.low), int(self.high))
 
 
 class Name(Key):
-    """A user's own word for something."""
+    """A name that the user chooses."""
 
     def checked(self, key: str, value: str) -> str:
         checks.name(key, value)
@@ -118,6 +135,8 @@ class Name(Key):
 
 
 class Choice(Key):
+    """One of a few words. In a case file, letter case does not matter."""
+
     def __init__(self, *words: str) -> None:
         self.words: Iterable[str] = words
 
@@ -137,13 +156,18 @@ class Registered(Choice):
 
 
 class Flag(Key):
+    """A value that is true or false."""
+
     def read(self, value: object, reading: Reading) -> bool:
         return _of_type(value, bool, "true or false")
 
 
 @dataclass(frozen=True)
 class ListOf(Key):
-    """If it is of `coordinates`, a lone entry needs no brackets."""
+    """A list of `least` to `limit` entries, each of which is an `item`.
+
+    If the entries are `coordinates`, a lone one needs no brackets.
+    """
 
     item: Key
     limit: int
@@ -164,6 +188,8 @@ class ListOf(Key):
 
 @dataclass(frozen=True)
 class Nested(Key):
+    """A table that describes an instance of the dataclass `kind`."""
+
     kind: type
 
     def checked(self, key: str, value: Any) -> Any:
@@ -177,7 +203,7 @@ class Nested(Key):
 
 @dataclass(frozen=True)
 class ByName(Key):
-    """Entries under names of the user's own."""
+    """A table of up to `limit` entries, each an `item` under a name that the user chooses."""
 
     item: Key
     limit: int
@@ -218,29 +244,32 @@ class Described:
 
 
 def require_needed(described: Described, whose: str = "") -> None:
+    """Refuse a key that is still `NEEDED`. The message ends with `whose`."""
     for name, value in vars(described).items():
         if isinstance(value, Default) and math.isnan(value):
             raise InputError(name, f"is missing{whose}")
 
 
 def kinds_of(base: type[T]) -> list[type[T]]:
+    """Return the subclasses of `base` that have been defined so far."""
     return [
         kind for kind in Described.kinds.values() if issubclass(kind, base) and kind is not base
     ]
 
 
 def keys_of(kind: type) -> dict[str, Key]:
+    """Return the keys that a dataclass declares, by name."""
     return {f.name: key for f in fields(kind) for key in getattr(f.type, "__metadata__", ())}
 
 
 def required_keys(kind: type) -> list[str]:
-    """Those with no default. A list that may be empty can be left out too."""
+    """Return the keys that have no default, but for lists that may be empty."""
     bare = [f.name for f in fields(kind) if f.default is f.default_factory is MISSING]
     return [k for k, key in keys_of(kind).items() if k in bare and getattr(key, "least", 1) > 0]
 
 
 def read_keys(kind: type, table: object, reading: Reading) -> dict[str, Any]:
-    """The arguments of a dataclass, from its table in a case file."""
+    """Return the arguments of a dataclass, read from its table in a case file."""
     keys = keys_of(kind)
     values: dict[str, Any] = {}
     table = folded(table, [*keys, *(other for key in keys.values() for other in key.others)])
@@ -255,7 +284,7 @@ def read_keys(kind: type, table: object, reading: Reading) -> dict[str, Any]:
 
 
 def folded(table: object, known: Iterable[str]) -> dict[str, Any]:
-    """With its keys in their known spelling."""
+    """Return a table with its keys in their `known` spelling, and refuse any other key."""
     result: dict[str, Any] = {}
     spellings = {name.lower(): name for name in known}
     for key, value in _of_type(table, dict, "a table").items():
@@ -266,7 +295,7 @@ def folded(table: object, known: Iterable[str]) -> dict[str, Any]:
 
 
 def _merged(key: str, first: Any, second: Any) -> Any:
-    """Headings that differ in letter case, such as [Boundary.left] and [boundary.right]."""
+    """Merge tables whose headings differ in case, such as [Boundary.a] and [boundary.b]."""
     if isinstance(first, dict) and isinstance(second, dict):
         return first | {k: _merged(k, first[k], v) if k in first else v for k, v in second.items()}
     if all(isinstance(x, list) and x and isinstance(x[0], dict) for x in (first, second)):
@@ -275,17 +304,19 @@ def _merged(key: str, first: Any, second: Any) -> Any:
 
 
 def keyword(text: Any) -> Any:
+    """Return text in plain small letters, for comparing. Any other value stays as it is."""
     return plain(text).lower() if isinstance(text, str) and len(text) < 1000 else text
 
 
 def spelled(name: str, known: Iterable[str]) -> str:
-    """A known name that differs from this one only in letter case, or else this one."""
+    """Return the known name that differs from `name` only in letter case, or else `name`."""
     alike = [other for other in known if keyword(other) == keyword(name)]
     return alike[0] if len(alike) == 1 else name
 
 
 @contextmanager
 def within(section: str) -> Iterator[None]:
+    """Put `section` before the key of any `InputError` that is raised inside."""
     try:
         yield
     except InputError as error:

@@ -1,7 +1,7 @@
 """The names of the columns of results.csv that belong to a boundary.
 
 A name is that of the boundary, then the quantity, then its SI unit. A total's unit depends on the
-`area_power`, which is the power of the metre in a boundary's area. With a power of 0 it is a mean.
+`area_power`, which is the power of the metre in a boundary's area. A power of 0 gives the mean.
 """
 
 from collections.abc import Container, Mapping, Sequence
@@ -23,7 +23,7 @@ def potential(boundary: str) -> str:
 
 
 def charge(boundary: str, kind: str = "") -> str:
-    """`kind` is "bound" for the charge of sites, "fixed" for that beside them, or empty for all."""
+    """Return the column of a charge: "bound" to sites, "fixed" beside them, or by default all."""
     return "_".join(filter(None, [boundary, kind, "charge_C_m2"]))
 
 
@@ -57,6 +57,6 @@ def coverage(boundary: str, adsorbate: str) -> str:
 
 
 def stacked(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
-    """Return rows as a table. Those of an earlier release can lack a column, and get NaN there."""
+    """Return rows as a table. A row from an older checkpoint gets NaN in a column it lacks."""
     names = dict.fromkeys(name for row in [*rows[-1:], *rows] for name in row)
     return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}

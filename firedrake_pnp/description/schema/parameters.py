@@ -31,15 +31,25 @@ class Units:
 
 @dataclass(frozen=True)
 class Parameter:
-    """`given` is its value in SI units, or a function of the time that gives it.
+    """A number that the forms hold in a constant, as (value - `zero`) / `scale`.
 
-    The forms hold (value - `zero`) / `scale`, or its logarithm, or under the name `reciprocal`,
-    `scale` / value. One with a `column` in results.csv can be swept. That column is in
-    `column_unit`, and unless `is_listed` it is there only if it is asked for.
-
-    One that `drives` the cell is zero at rest, and unless it `bends` them, enters the equations
-    linearly. `stride` is the change of it that moves φ by about kT/e. One that `switches_on` is
-    zero before a transient.
+    Args:
+        name: The name by which sweeps and settings know it, such as "left.potential".
+        key: The key that checks its values.
+        given: Its value in SI units, or a function of the time in s that returns the value.
+        scale: A function that returns its dimensionless unit in SI units, given the `Units`.
+        column: Its column in results.csv. Only a parameter that has one can be swept.
+        column_unit: The SI value of the unit of that column.
+        is_listed: Whether the column is always there, and not only when the parameter is swept.
+        zero: The SI value at which the dimensionless one is zero.
+        reciprocal: If it is not empty, the forms hold `scale` / value under this name.
+        is_logarithmic: Whether the forms hold ln(value / `scale`).
+        drives: Whether it drives the cell, and so is zero at rest.
+        bends: Whether it enters the equations nonlinearly, if it drives the cell.
+        switches_on: Whether it is zero before a transient.
+        stride: A function that returns the dimensionless change that moves φ by about kT/e, given
+            the double layer's dimensionless capacitance.
+        own_unit: A function that returns its SI unit, if the geometry decides that and not the key.
     """
 
     name: str
@@ -61,23 +71,27 @@ class Parameter:
 
     @property
     def variable(self) -> str:
-        """Its name in the forms and in a checkpoint."""
+        """The name that it has in the forms and in a checkpoint."""
         return self.reciprocal or self.name
 
     def unit(self, scales: Units) -> str:
+        """Return the symbol of its SI unit."""
         return self.own_unit(scales) if self.own_unit else KINDS[self.key.quantity][0]
 
     def at(self, time: float) -> float:
+        """Return its checked value in SI units, at a time in s."""
         value = self.given(time) if callable(self.given) else self.given
         return self.key.checked(self.name, value)
 
     def dimensionless(self, value: float, scales: Units) -> float:
+        """Return the number that the forms hold for a value in SI units."""
         scale = self.scale(scales)
         if self.is_logarithmic:
             return math.log(value / scale)
         return scale / value if self.reciprocal else (value - self.zero) / scale
 
     def in_si(self, value: float, scales: Units) -> float:
+        """Return the value in SI units of a number that the forms hold."""
         if self.reciprocal:
             return self.scale(scales) / value if value else float("inf")
         return (math.exp(value) if self.is_logarithmic else value) * self.scale(scales) + self.zero

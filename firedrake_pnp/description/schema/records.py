@@ -17,16 +17,17 @@ PLAIN_TABLES = ("petsc", "names", "salts", "filled_in")
 
 
 def is_function(value: object) -> bool:
-    """One of the user's own, of which nothing is known."""
+    """Return whether a value is a user's own function, of which nothing is known."""
     return callable(value) and not isinstance(value, Described)
 
 
 def _infinite_words(kind: type) -> list[tuple[str, str]]:
+    """Return each key of a class that can be infinite, with its word for infinity."""
     return [(k, word) for k, key in keys_of(kind).items() if (word := getattr(key, "infinite", ""))]
 
 
 def to_record(value: object) -> Any:
-    """A mesh or a function has no record, and becomes None."""
+    """Return a value as data for JSON. A mesh or a function has no record, and becomes None."""
     if isinstance(value, Described):
         own = {
             f.name: FUNCTION if f.default is None and is_function(item) else to_record(item)
@@ -49,7 +50,7 @@ def to_record(value: object) -> Any:
 
 
 def from_record(record: Any, key: str = "", waveform: object = 0.0) -> Any:
-    """`waveform` stands in for each value that was a function."""
+    """Rebuild the value of `key` from its record. `waveform` replaces what was a function."""
     if isinstance(record, list):
         return [from_record(item, key, waveform) for item in record]
     if not isinstance(record, dict):
@@ -70,7 +71,7 @@ def from_record(record: Any, key: str = "", waveform: object = 0.0) -> Any:
 
 
 def differences(old: object, new: object, key: str = "") -> Iterator[str]:
-    """The keys at which two records differ by more than the rounding of a change of units."""
+    """Yield the keys at which two records differ by more than a change of units rounds."""
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))

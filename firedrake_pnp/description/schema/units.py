@@ -1,4 +1,4 @@
-"""Quantities as people type them, to SI. The text is matched and looked up, never evaluated."""
+"""Quantities as people type them, converted to SI. The text is looked up and never evaluated."""
 
 import math
 import re
@@ -67,11 +67,12 @@ TEMPERATURES = {
 
 
 def molar_kind(power: int, per_time: bool = False) -> str:
-    """That of a concentration to some power, as the constants of a reaction have."""
+    """Return the kind of quantity of a reaction's constant: a concentration to some power."""
     return f"concentration^{power} per time" if per_time else f"concentration^{power}"
 
 
 def _molar_units(power: int, time: str) -> tuple[str, str]:
+    """Return the entry of `KINDS` for a concentration to some power, with `time` "/s" or ""."""
     top, bottom = ("mol", "L") if power > 0 else ("L", "mol")
     exponent = f"^{abs(power)}" if abs(power) > 1 else ""
     example = f"{top}{exponent}/{bottom}{exponent}" if power else "1"
@@ -87,14 +88,17 @@ KINDS |= {
 
 
 def plain(text: str) -> str:
-    """Without typographic variants and invisible characters."""
+    """Return text without typographic variants and invisible characters."""
     text = SUPERSCRIPTS.sub(lambda match: "^" + match[0], text.translate(LOOKALIKES))
     text = unicodedata.normalize("NFKC", text).translate(DASHES)
     return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
 
 
 def to_si(value: object, kind: str, temperature: float | None = None) -> float:
-    """With a `temperature`, potentials can be in kT/e."""
+    """Return a quantity such as "20 nm" in the SI unit of its `kind`.
+
+    If a `temperature` is given, in K, a potential can be in kT/e.
+    """
     example = KINDS[kind][1]
     if not isinstance(value, str):
         raise InputError(
@@ -113,7 +117,7 @@ def to_si(value: object, kind: str, temperature: float | None = None) -> float:
 
 
 def kind_of(value: object, kinds: Sequence[str]) -> str:
-    """The first of these kinds that a quantity is of."""
+    """Return the first of the `kinds` that the unit of a quantity fits."""
     for kind in kinds:
         try:
             to_si(value, kind)
@@ -127,6 +131,7 @@ def kind_of(value: object, kinds: Sequence[str]) -> str:
 
 
 def split_number(text: str) -> tuple[float, str]:
+    """Return the number at the start of a quantity, and the unit that follows it."""
     if len(text) > MAX_LENGTH:
         raise InputError("", f"is over the limit of {MAX_LENGTH} characters")
     cleaned = plain(text).replace("**", "^")
@@ -152,7 +157,7 @@ def _registry() -> Any:
 
 @cache
 def _factor(unit: str, kind: str) -> float:
-    """Pint gets single names only, so that it has nothing to compute."""
+    """Return the SI value of a unit. Pint gets single names only, so it evaluates nothing."""
     import pint
 
     wanted, example = KINDS[kind]

@@ -16,9 +16,15 @@ TIMES = ListOf(Number("time", 0, 1e9), checks.MAX_POINTS)
 
 @dataclass(frozen=True)
 class Waveform(Described):
-    """Straight lines through `values` at `times` in s, and constant beyond them.
+    """A potential, current or pressure that is piecewise linear in time.
 
-    A time that is listed twice is a jump, which comes just after that time.
+    It is constant before its first time and after its last.
+
+    Args:
+        times: The times of its corners, in s and in increasing order. A time that is listed twice
+            is a jump, which comes just after that time.
+        values: The value at each time, in the unit of the key that takes the waveform: V, Pa,
+            or that of a current.
     """
 
     times: Annotated[Sequence[float], TIMES]
@@ -43,6 +49,7 @@ class Waveform(Described):
 
     @property
     def jumps(self) -> list[float]:
+        """The times of its jumps, in s."""
         return [a for a, b in pairwise(self.times) if a == b]
 
 
@@ -69,5 +76,5 @@ class Varying(Number):
 
     @property
     def fixed(self) -> Number:
-        """The same key, for one value."""
+        """The same key for a value that is constant in time."""
         return Number(self.quantity, self.low, self.high)

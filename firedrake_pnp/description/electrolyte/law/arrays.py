@@ -1,4 +1,7 @@
-"""The law on NumPy arrays."""
+"""The constitutive law, evaluated on NumPy arrays.
+
+`composition` finds the mixture at given μ_α and φ. `potentials` goes the other way.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -23,6 +26,8 @@ class Composition(NamedTuple):
 
 
 class ArrayMaths:
+    """The `Maths` of NumPy arrays."""
+
     exp, ln, expm1, exprel = np.exp, np.log, np.expm1, exprel
 
     def constants(self, values: np.ndarray) -> list[float]:
@@ -36,7 +41,7 @@ class ArrayMaths:
     def weigh(
         self, shares: np.ndarray, x: Sequence[np.ndarray], factors: Sequence[float]
     ) -> tuple[list[np.ndarray], np.ndarray]:
-        """On arrays every factor is 1, since a μ can be as low as it likes."""
+        """Weigh as `Maths` does. Every factor is 1, since a μ in an array can be very low."""
         change = np.stack(np.broadcast_arrays(*x), axis=-1)
         shift = (exponents := logarithms(shares) + change).max(axis=-1)
         weights = np.exp(exponents - shift[..., None])
@@ -55,7 +60,10 @@ def composition(
     strength: Value = 0,
     psi: float = 1.0,
 ) -> Composition:
-    """The last axis of `mu` runs over the species."""
+    """Return the mixture at the potentials `mu`, whose last axis runs over the species.
+
+    `psi_phi` is Ψφ, and the other arguments are those of a `State`.
+    """
     potentials = list(np.moveaxis(mu + np.zeros((*np.shape(psi_phi), mixture.size)), -1, 0))
 
     def law(g: np.ndarray | None, beta: float) -> Material:
@@ -77,7 +85,7 @@ def composition(
 def _coefficients(
     mixture: Mixture, ions: np.ndarray, psi_phi: complex, pressure: complex, beta: complex
 ) -> np.ndarray:
-    """The μ_α, less the ions' ln(n_α / n_α⁰)."""
+    """Return the μ_α, less the ions' ln(n_α / n_α⁰)."""
     mixing, g = mixture.model.mixing_potentials(mixture, ions, pressure, beta)
     at = state(ArrayMaths(), mixture, psi_phi, g, 1.0, beta)
     return mixing + [sum(term.potential(at, k) for term in at.terms) for k in range(mixture.size)]
@@ -86,9 +94,10 @@ def _coefficients(
 def potentials(
     mixture: Mixture, ions: np.ndarray, psi_phi: complex, pressure: complex, beta: complex
 ) -> np.ndarray:
-    """The μ_α, or their w, of a mixture that has these ions' densities at the reference pressure.
+    """Return the unknowns, μ_α or Slotboom's w_α, of a mixture with the densities `ions`.
 
-    It takes complex numbers, so that a complex step gives its derivatives.
+    Those are the densities at the reference pressure. The arguments may be complex, so that a
+    complex step gives the derivatives.
     """
     origin = (mixture.shares / (mixture.volumes @ mixture.bulk_fractions))[:-1]
     ratios = np.append(np.where(origin > 0, ions / np.where(origin > 0, origin, 1), 1), 1)
@@ -99,7 +108,10 @@ def potentials(
 def reacted(
     electrolyte: Electrolyte, mixture: Mixture, ions: np.ndarray, pressure: complex, beta: complex
 ) -> np.ndarray:
-    """The densities that these come to in chemical equilibrium. It too takes a complex step."""
+    """Return the densities that `ions` come to in chemical equilibrium.
+
+    Like `potentials`, it takes a complex step.
+    """
     network, unit = electrolyte.network.reversible, electrolyte.solvent_concentration
     changes = mixture.with_solvent(network.changes)
 

@@ -1,5 +1,9 @@
 """The closure for diffusion: the flux of each species, given the forces on all of them.
 
+The default is Nernst and Planck's law, with the mass ratios M_α and the solvent N:
+
+    j_α = -D_α n_α ∇(μ_α - M_α μ_N),      Σ M_α j_α = 0.
+
 An `Electrolyte` has one as its `flux_law`, which a subclass can replace.
 """
 
@@ -11,10 +15,14 @@ from .term import weighted
 
 
 class Diffusing(NamedTuple):
-    """What a flux law is given at a point. The lists run over the species, with the solvent last.
+    """The dimensionless values that a flux law is given at a point, with the solvent last.
 
-    A species with a Slotboom variable has that as its factor, which is left out of its density and
-    is part of its force. The factor of any other is 1. Only the ions have diffusivities.
+    Args:
+        densities: The densities n_α, without their factors.
+        factors: The Slotboom variable of each species that has one, and 1 for any other.
+        forces: The gradients of the μ_α, times their factors.
+        diffusivities: The diffusivities D_α, of the ions only.
+        masses: The mass ratios M_α.
     """
 
     densities: Sequence[Value]

@@ -1,6 +1,9 @@
-"""Ideal mixing, whose part of μ_α is ln(y_α / y_α⁰). It is inverted, to give the composition.
+"""Ideal mixing, and the sum of the terms of the law.
 
-μ is measured from the bulk's. The other terms of the law are listed here.
+    μ_α = ln(y_α / y_α⁰) + Σ terms
+
+Each μ_α is measured from the bulk's. The relation is inverted, to give the composition from the
+μ_α. `TERMS` lists the terms.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,7 +34,10 @@ def state(
     beta: Value,
     strength: Value = 0,
 ) -> State:
-    """`g` is an unknown if the volume ratios differ, and otherwise None."""
+    """Return the state at a point, with the mixture's terms.
+
+    `g` is an unknown if the volume ratios differ, and otherwise None.
+    """
     z, a = maths.constants(mixture.charges), maths.constants(mixture.volumes)
     terms = [term for make in TERMS if (term := make(mixture, maths))]
     at = State(maths, terms, z, a, phi, g, psi, beta, strength)
@@ -39,18 +45,21 @@ def state(
 
 
 def permittivity(at: State, carriers: Sequence[Value]) -> Value:
-    """D/E, in units of ε."""
+    """Return D/E, in units of ε."""
     return sum(term.permittivity(at, carriers) for term in at.terms)
 
 
 def tension(at: State, carriers: Sequence[Value]) -> Value:
-    """Maxwell's stress along the field, and its energy, in units of εE²."""
+    """Return Maxwell's stress along the field, which is also its energy, in units of εE²."""
     return permittivity(at, carriers) - permittivity(at, ()) / 2
 
 
 def material(
     mixture: Mixture, mu: Sequence[Value], at: State, factors: Sequence[Value] = ()
 ) -> Material:
-    """Each exp(μ_α) is exp(`mu`) times its factor, which is how it can be zero."""
+    """Return the mixture in which each exp(μ_α) is exp(`mu`) times its factor.
+
+    A factor is a Slotboom variable, and lets a density be exactly zero.
+    """
     rest = [x - sum(term.potential(at, k) for term in at.terms) for k, x in enumerate(mu)]
     return mixture.model.material(mixture, rest, at, factors or [1] * len(mu))

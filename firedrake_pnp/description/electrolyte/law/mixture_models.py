@@ -79,6 +79,7 @@ class MixtureModel(Protocol):
 
 
 def _times(factors: Sequence[Value], values: Sequence[Value]) -> list[Value]:
+    """Return each value times its factor."""
     return [factor * value for factor, value in zip(factors, values, strict=False)]
 
 
@@ -90,7 +91,7 @@ class CrowdedMixture(MixtureModel):
     def material(
         self, species: Species, mixing: Sequence[Value], at: State, factors: Sequence[Value]
     ) -> Material:
-        """Here y_α ∝ y_α⁰ exp(mixing_α). With equal volumes, Σ y_α = 1 gives g at once."""
+        """Return the mixture with y_α ∝ y_α⁰ exp(mixing_α). Equal volumes give g at once."""
         bare, excess = at.maths.weigh(species.shares, mixing, factors)
         weights = _times(factors, bare)
         total = sum(weights)
@@ -143,7 +144,7 @@ class DiluteMixture(MixtureModel):
     def material(
         self, species: Species, mixing: Sequence[Value], at: State, factors: Sequence[Value]
     ) -> Material:
-        """Here y_α = y_α⁰ exp(mixing_α), which is Boltzmann's distribution."""
+        """Return the mixture with y_α = y_α⁰ exp(mixing_α), which is Boltzmann's distribution."""
         y0, bulk = (at.maths.constants(x)[:-1] for x in (species.shares, species.bulk_fractions))
         bare = [y0_i * at.maths.exp(x) for y0_i, x in zip(y0, mixing, strict=False)]
         ions = _times(factors, bare)
@@ -166,7 +167,7 @@ class DiluteMixture(MixtureModel):
         return (species.bulk_densities[:-1] - ions).sum()
 
     def of_liquid(self, values: Sequence[Value]) -> list[Value]:
-        """The ions add nothing, and the last carrier is all of the liquid."""
+        """Return 0 for each ion, and 1 for the last carrier, which is all of the liquid."""
         return [*(0 for _ in values[:-1]), 1]
 
     def inertia(self, species: Species, found: Material, maths: Maths, unit: float) -> Value:

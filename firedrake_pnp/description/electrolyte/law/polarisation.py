@@ -22,6 +22,8 @@ SERIES = 0.04
 
 
 class Polarisation(Term):
+    """The energy of the solvent's dipoles in the field."""
+
     def __init__(self, mixture: Mixture, maths: Maths) -> None:
         electrolyte = mixture.electrolyte
         ions, span = electrolyte.ions, electrolyte.orientational_permittivity
@@ -37,10 +39,11 @@ class Polarisation(Term):
 
     @classmethod
     def of(cls, mixture: Mixture, maths: Maths) -> Self | None:
+        """Return the term, or None if the mixture's permittivity is constant."""
         return None if mixture.electrolyte.is_linear else cls(mixture, maths)
 
     def lift(self, at: State) -> Value:
-        """w."""
+        """Return Langevin's w(E), in units of n₀kT."""
         if isinstance(at.strength, int):
             return 0
         maths, q = at.maths, at.psi * self.saturation * at.strength
@@ -53,11 +56,11 @@ class Polarisation(Term):
         return self.share * at.strength / 2 * maths.piecewise(q, SERIES, series, closed)
 
     def potential(self, at: State, species: int) -> Value:
-        """-s_α w."""
+        """Return -s_α w."""
         return -self.free[species] * self.lift(at)
 
     def permittivity(self, at: State, carriers: Sequence[Value]) -> Value:
-        """D = ε_∞ E + Σ s_α n_α w′(E), less the εE of electrostatics."""
+        """Return D/E for D = ε_∞ E + Σ s_α n_α w′(E), less the εE of electrostatics."""
         if not carriers:
             return -self.share
         maths, q = at.maths, at.psi * self.saturation * at.strength

@@ -1,4 +1,9 @@
-"""What a term of the law is given, and what it answers."""
+"""The interface of a term of the free energy: what it is given, and what it answers.
+
+The law is the sum of its terms:
+
+    μ_α = ln(y_α / y_α⁰) + Σ potential_α,      p = Σ pressure,      D/E = Σ permittivity
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,7 +15,7 @@ from ...schema.parameters import Value
 
 
 class Maths(Protocol):
-    """What arrays and expressions must each do in their own way."""
+    """The functions that NumPy arrays and UFL expressions each evaluate in their own way."""
 
     def constants(self, values: np.ndarray) -> Sequence[Value]: ...
 
@@ -21,28 +26,35 @@ class Maths(Protocol):
     def expm1(self, x: Value) -> Value: ...
 
     def exprel(self, x: Value) -> Value:
-        """(eˣ - 1)/x, which is 1 at 0."""
+        """Return (eˣ - 1)/x, which is 1 at 0."""
 
     def piecewise(
         self, x: Value, limit: float, below: Value, above: Callable[[Value], Value]
     ) -> Value:
-        """`above` is a function of x, which is never called below the limit."""
+        """Return `below` where x < `limit`, or else `above(x)`, which never sees a lower x."""
 
     def weigh(
         self, shares: np.ndarray, x: Sequence[Value], factors: Sequence[Value]
     ) -> tuple[Sequence[Value], Value]:
-        """Weights in proportion to share · eˣ, and ln Σ factor · share · eˣ, with no overflow."""
+        """Return weights ∝ share · eˣ, and ln Σ factor · share · eˣ, with no overflow."""
 
 
 @dataclass(frozen=True)
 class Species:
     """The dimensionless data of the species, with the solvent last.
 
-    Each μ_α is measured from a bulk in which the species has the fraction `shares`. That is the
-    true one, but for the species that have a Slotboom variable. Their unknown is
-    w = exp(μ_α - z_α χ), where χ is the sum of the other ions' μ that is Ψφ in a neutral bulk. So w
-    is like the concentration outside any double layer, whatever the potential there, and it can
-    be zero.
+    The Slotboom variable of a species is w = exp(μ_α - z_α χ), where χ is the sum of the other
+    ions' μ that is Ψφ in a neutral bulk. So w is like the concentration outside any double layer,
+    whatever the potential there, and it can be zero.
+
+    Args:
+        charges: The charge numbers z_α.
+        volumes: The volume ratios a_α.
+        masses: The mass ratios M_α.
+        bulk_fractions: The mole fractions in the bulk.
+        shares: The mole fractions from which the μ_α are measured. They are the bulk's, but for the
+            species that have a Slotboom variable.
+        is_slotboom: Whether each species has a Slotboom variable as its unknown, and not μ_α.
     """
 
     charges: np.ndarray
@@ -58,18 +70,29 @@ class Species:
 
     @property
     def is_solvated(self) -> bool:
+        """Whether some ion's volume differs from the solvent's, which makes g an unknown."""
         return bool(np.any(self.volumes != 1))
 
     @property
     def bulk_densities(self) -> np.ndarray:
+        """The number densities n_α in the bulk, in units of the pure solvent's."""
         return self.bulk_fractions / (self.volumes @ self.bulk_fractions)
 
 
 @dataclass(frozen=True)
 class State:
-    """At a point, in the units of `Scales`. `g` is None where it has no part in the μ_α.
+    """What the terms of the law are given at a point, in the units of `Scales`.
 
-    `strength` is εE² in units of n₀kT, with ε the pure solvent's in a weak field.
+    Args:
+        maths: The arithmetic of the values.
+        terms: All the terms of the law.
+        charges: The charge numbers z_α.
+        volumes: The volume ratios a_α.
+        phi: The potential φ.
+        g: The elastic potential ln(1 + βp)/β, or None where it has no part in the μ_α.
+        psi: The inverse temperature Ψ.
+        beta: The compressibility β.
+        strength: εE² in units of n₀kT, where ε is the pure solvent's in a weak field.
     """
 
     maths: Maths
@@ -87,24 +110,27 @@ class Term:
     """One part of the free energy, through its parts of μ_α, p and D."""
 
     def potential(self, at: State, species: int) -> Value:
+        """Return its part of the μ_α of the species with this index."""
         return 0
 
     def pressure(self, at: State) -> Value:
+        """Return its part of the pressure."""
         return 0
 
     def permittivity(self, at: State, carriers: Sequence[Value]) -> Value:
-        """Its part of D/E, in units of ε. With no carriers, it is what is left without them."""
+        """Return its part of D/E, in units of ε. With no carriers, return what is left."""
         return 0
 
     def lift(self, at: State) -> Value:
-        """A part of g that is as rough as the field, and that the unknown therefore leaves out."""
+        """Return a part of g that is as rough as the field, so that the unknown leaves it out."""
         return 0
 
 
 def logarithms(shares: np.ndarray) -> np.ndarray:
-    """That of zero is finite, and yet its exponential is exactly zero."""
+    """Return logarithms, of which that of zero is finite and has an exponential of exactly 0."""
     return np.where(shares > 0, np.log(np.maximum(shares, 1e-300)), -1e30)
 
 
 def weighted(weights: Sequence[Value], terms: Sequence[Value]) -> Value:
+    """Return Σ weight · term."""
     return sum(weight * term for weight, term in zip(weights, terms, strict=True))

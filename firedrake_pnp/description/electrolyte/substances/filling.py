@@ -1,7 +1,7 @@
-"""An electrolyte's keys that were left out, from the tables.
+"""Fills in the keys that an electrolyte leaves out, from the tables of substances.
 
-It keeps a list of those, so that a copy at another temperature or with other salts looks them up
-anew.
+The electrolyte keeps a list of those keys, so that a copy at another temperature or with other
+salts looks them up anew.
 """
 
 import warnings
@@ -20,7 +20,7 @@ SOLVENT_KEYS = "relative_permittivity", "solvent_concentration", "bulk_modulus",
 
 
 class Filling:
-    """`values` are the electrolyte's new ones, by key."""
+    """The look-up for one electrolyte. `values` holds its new fields, by key."""
 
     def __init__(self, given: Unfinished) -> None:
         self.given, self.found = given, dict[str, float]()
@@ -38,7 +38,7 @@ class Filling:
         self.values |= {"ions": tuple(ions.values()), "filled_in": self.found}
 
     def _left_out(self, owner: Any, prefix: str) -> dict[str, Any]:
-        """The defaults of the keys that still have the values that were filled in."""
+        """Return the defaults of the keys that still have the values that were filled in."""
         return {
             key: getattr(type(owner), key)
             for key, value in vars(owner).items()
@@ -46,6 +46,7 @@ class Filling:
         }
 
     def _was_a_salts(self, ion: Ion) -> bool:
+        """Return whether the ion had its concentration from the salts alone."""
         had_amount = f"{ion.name}.concentration" in self.given.filled_in
         return had_amount and isinstance(ion.concentration, Default)
 
@@ -53,6 +54,7 @@ class Filling:
         return self.values.get(key, getattr(self.given, key))
 
     def _offer(self, key: str, value: float) -> None:
+        """Fill in a key, unless the user gave it."""
         if isinstance(self._value(key), Default | None):
             self.values[key] = self.found[key] = value
 
@@ -72,6 +74,7 @@ class Filling:
             )
 
     def _amounts(self) -> dict[str, float]:
+        """Return the concentration that the salts give to each ion, in mol/m³."""
         amounts = dict[str, float]()
         for formula, concentration in self.given.salts.items():
             with within(f"salts.{str(formula)[:100]}"):
@@ -86,6 +89,7 @@ class Filling:
         return amounts
 
     def _filled(self, ion: Ion, amount: float | None) -> Ion:
+        """Return the ion with what it leaves out filled in. `amount` comes from the salts."""
         charge = None if isinstance(ion.charge, Default) else ion.charge
         if (solute := solute_named(ion.name, charge)) is None and charge is None:
             cause = f"{ion.name!r} is no known ion; {nearest(ion.name, list(solutes()))}"
@@ -100,6 +104,7 @@ class Filling:
         return replace(ion, **new)
 
     def _tabulated(self, solute: Solute) -> dict[str, Any]:
+        """Return a solute's keys, rounded so that a restart elsewhere finds the same values."""
         mass = molar_mass(solute.formulas[0]) / self._value("solvent_molar_mass")
         values = {"charge": solute.charge, "mass_ratio": mass}
         if self.solvent and self.solvent.is_known_at(temperature := self._value("temperature")):
@@ -108,7 +113,7 @@ class Filling:
 
 
 def sources(electrolyte: Unfinished) -> dict[str, str]:
-    """Of the values that were filled in, by key."""
+    """Return the source of each value that was filled in, by key."""
     solvent = solvent_named(electrolyte.solvent or "water")
     found = {key: solvent.source(key) for key in [*SOLVENT_KEYS, "solvent_molar_mass"]}
     for ion in electrolyte.ions:
@@ -121,6 +126,6 @@ def sources(electrolyte: Unfinished) -> dict[str, str]:
 
 
 def filled_for_temperature(electrolyte: Unfinished, has_transport: bool) -> list[str]:
-    """The keys that were filled in for its temperature, and that matter."""
+    """Return the keys that were looked up for the stated temperature, and affect a solve."""
     keys = (*SOLVENT_KEYS, ".diffusivity") if has_transport else SOLVENT_KEYS[:3]
     return [key for key in electrolyte.filled_in if key.endswith(keys)]

@@ -22,7 +22,16 @@ HYDRATE = re.compile(r"[*.]\d*H2O$", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Solute:
-    """The first of its `formulas` has only elements. `diffusivity` is in water at 25 °C."""
+    """A row of `solutes.csv`.
+
+    Args:
+        name: Its name as an ion.
+        formulas: The ways to write it in a salt. The first has only elements.
+        charge: Its charge, in units of e.
+        diffusivity: Its diffusivity in water at 25 °C, in m²/s.
+        theta: Its departure from Stokes and Einstein's law in water, in K.
+        source: Where its values come from.
+    """
 
     name: str
     formulas: tuple[str, ...]
@@ -32,7 +41,7 @@ class Solute:
     source: str
 
     def diffusivity_in(self, solvent: Solvent, temperature: float) -> float:
-        """By Stokes and Einstein. In water, `theta` gives an ion's departure from that."""
+        """Return the diffusivity in m²/s, by Stokes and Einstein's law and in water `theta`."""
         usual = properties(WATER, ROOM_TEMPERATURE)["viscosity"]
         ratio = (
             temperature / ROOM_TEMPERATURE * usual / properties(solvent, temperature)["viscosity"]
@@ -42,7 +51,7 @@ class Solute:
 
     @property
     def spellings(self) -> set[str]:
-        """With its charge, such as Ca2+, Ca+2 and Ca++."""
+        """The formulas with the charge, such as Ca2+, Ca+2 and Ca++."""
         sign, size = "+" if self.charge > 0 else "-", abs(self.charge)
         ends = {sign * size, *([f"{size}{sign}", f"{sign}{size}"] if size > 1 else [])}
         return {_bare(formula) + end for formula, end in product(self.formulas, ends)}
@@ -52,11 +61,14 @@ Salt = dict[Solute, int]
 
 
 def _bare(formula: str) -> str:
+    """Return a formula without brackets, carets and spaces."""
     return re.sub(r"[][()^ ]", "", plain(formula[:200]))
 
 
 @cache
 def solutes() -> dict[str, Solute]:
+    """Return all known solutes, by name."""
+
     def solute(row: dict[str, str]) -> Solute:
         charge = int(row["charge"])
         if row["conductivity"]:
@@ -71,7 +83,10 @@ def solutes() -> dict[str, Solute]:
 
 @lru_cache(256)
 def solute_named(name: str, charge: int | None) -> Solute | None:
-    """A name such as Fe needs its `charge`. None is found that has another."""
+    """Return the one solute with this name and any given `charge`, or else None.
+
+    A name such as Fe fits several, and so needs its charge.
+    """
     known, bare = [k for k in solutes().values() if charge in (None, k.charge)], _bare(name)
     named = [each for each in known if name == each.name or bare in each.spellings]
     found = named or [each for each in known if bare in map(_bare, each.formulas)]
@@ -79,10 +94,10 @@ def solute_named(name: str, charge: int | None) -> Solute | None:
 
 
 def nearest(name: str, known: list[str]) -> str:
-    """The end of a message about an unknown name."""
+    """Return the end of a message about an unknown name, which lists the nearest known ones."""
 
     def alike(text: str) -> str:
-        """I and l are easily mistaken, as are 0 and O."""
+        """Fold the characters that are easily mistaken: I and l, and 0 and O."""
         return plain(text[:100]).lower().replace("i", "l").replace("0", "o")
 
     spellings = {alike(each): each for each in known[::-1]}
@@ -91,6 +106,7 @@ def nearest(name: str, known: list[str]) -> str:
 
 
 def _times(formula: str, count: int) -> str:
+    """Return a formula taken `count` times, such as Cl2 or (NO3)2."""
     if count == 1:
         return formula
     return f"{formula}{count}" if re.fullmatch("[A-Z][a-z]?", formula) else f"({formula}){count}"
@@ -98,7 +114,7 @@ def _times(formula: str, count: int) -> str:
 
 @cache
 def _salts() -> dict[str, Salt]:
-    """Neutral solutes too."""
+    """Return all neutral salts of the known ions, and the neutral solutes, by formula."""
     known = solutes().values()
     salts = {k: {each: 1} for each in known if not each.charge for k in each.formulas}
     cations, anions = ([each for each in known if sign * each.charge > 0] for sign in (1, -1))
@@ -116,7 +132,7 @@ def _salts() -> dict[str, Salt]:
 
 @lru_cache(256)
 def salt_of(formula: str) -> Salt:
-    """How many of each ion it gives. Water of crystallisation is left out."""
+    """Return how many of each ion a salt gives. Water of crystallisation is left out."""
     salts, bare = _salts(), HYDRATE.sub("", _bare(formula))
     if formula in salts:
         return salts[formula]
@@ -132,6 +148,6 @@ def salt_of(formula: str) -> Salt:
 
 
 def is_weak(salt: Salt) -> bool:
-    """Whether it is an acid or a base that hardly dissociates."""
+    """Return whether a salt is an acid or a base that hardly dissociates."""
     names = [each.name for each in salt]
     return names == ["NH4", "OH"] or (names[0] == "H" and names[-1] not in STRONG)

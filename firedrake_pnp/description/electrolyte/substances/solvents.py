@@ -17,7 +17,7 @@ PERRY = "Perry's Handbook, 8th edition"
 
 @dataclass(frozen=True)
 class Solvent:
-    """`names` are in small letters, and `bulk_modulus` is the isothermal one, in Pa."""
+    """A known solvent. Its `names` are in small letters, and its isothermal modulus is in Pa."""
 
     names: tuple[str, ...]
     formula: str
@@ -31,6 +31,7 @@ class Solvent:
 
     @property
     def span(self) -> str:
+        """The temperatures at which its properties are known, in words."""
         return "from 0 to 100 °C" if self.is_water else "at 25 °C"
 
     def is_known_at(self, temperature: float) -> bool:
@@ -39,6 +40,7 @@ class Solvent:
         return abs(temperature - ROOM_TEMPERATURE) <= SLACK
 
     def source(self, key: str) -> str:
+        """Return where the value of an electrolyte's `key` comes from."""
         if key == "solvent_molar_mass":
             return self.formula
         own = {"relative_permittivity": CRC, "bulk_modulus": self.modulus_source}
@@ -67,7 +69,7 @@ def solvent_named(name: str) -> Solvent:
 
 
 def molar_mass(formula: str) -> float:
-    """In kg/mol."""
+    """Return the molar mass of a formula, in kg/mol."""
     from chemicals.elements import molecular_weight, nested_formula_parser
 
     return molecular_weight(nested_formula_parser(formula)) / 1000
@@ -75,7 +77,7 @@ def molar_mass(formula: str) -> float:
 
 @lru_cache(256)
 def properties(solvent: Solvent, temperature: float) -> dict[str, float]:
-    """By an electrolyte's keys, in SI units."""
+    """Return a solvent's properties at a temperature in K, in SI units by an electrolyte's keys."""
     mass = molar_mass(solvent.formula)
     values = _water(temperature, mass) if solvent.is_water else _tabulated(solvent)
     keys = "solvent_concentration", "relative_permittivity", "viscosity", "bulk_modulus"
@@ -84,6 +86,7 @@ def properties(solvent: Solvent, temperature: float) -> dict[str, float]:
 
 
 def _water(temperature: float, mass: float) -> tuple[float, ...]:
+    """Return the `properties` of water, by the IAPWS formulations."""
     from chemicals import iapws95_properties, iapws95_Psat, mu_IAPWS, permittivity_IAPWS
 
     # At 100 °C, one atmosphere is just too little to keep it liquid.
@@ -94,6 +97,7 @@ def _water(temperature: float, mass: float) -> tuple[float, ...]:
 
 
 def _tabulated(solvent: Solvent) -> tuple[float, ...]:
+    """Return the `properties` of another solvent at 25 °C, from handbooks' correlations."""
     from chemicals import EQ101, EQ105, permittivity_CRC
     from chemicals.permittivity import permittivity_data_CRC
     from chemicals.viscosity import mu_data_Perrys_8E_2_313
