@@ -20,7 +20,7 @@ from .schema.records import differences, from_record, to_record
 
 Probes = Sequence[float | Sequence[float] | np.ndarray] | np.ndarray
 POINT = ListOf(Number("length"), 3, coordinates=True)
-BODIES = ListOf(BoundaryName(), 200, least=0, coordinates=True)
+BODIES = ListOf(BoundaryName(), checks.MAX_BOUNDARIES, least=0, coordinates=True)
 FIELDS = Choice("last", "all")
 # These change how a run goes on, and not what it has found so far.
 FREE_KEYS = ("electrolyte.filled_in", "numerics.petsc", "numerics.max_unknowns", "geometry.path")

@@ -75,7 +75,7 @@ class Cell(Described):
     def __post_init__(self) -> None:
         if not isinstance(self.geometry, Geometry):
             raise InputError("geometry", "must be a shape, a MeshFile or a FiredrakeMesh")
-        named = checks.sequence("boundary", self.boundaries.items(), 200, least=0)
+        named = checks.sequence("boundary", self.boundaries.items(), checks.MAX_BOUNDARIES, least=0)
         checks.settle(self, boundaries={str(name): boundary for name, boundary in named})
         with within("cell"):
             super().__post_init__()

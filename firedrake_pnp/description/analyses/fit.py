@@ -29,6 +29,7 @@ from ..schema.keys import (
 )
 from .analysis import BoundaryName
 from .quantities import Quantity
+from .voltammetry import SCAN_RATE
 
 MAX_PARAMETERS, MAX_DATA_SETS = 30, 50
 
@@ -140,7 +141,7 @@ class Data(Described):
     area: Annotated[float | None, Positive("area")] = None
     concentration: Annotated[float | None, CONCENTRATION] = None
     potential: Annotated[float | None, POTENTIAL.fixed] = None
-    scan_rate: Annotated[float | None, Positive("scan rate", 1e-9, 1e15)] = None
+    scan_rate: Annotated[float | None, SCAN_RATE] = None
     misfit: Annotated[str | None, Choice("relative", "absolute")] = None
     columns: Annotated[Sequence[str | int], ListOf(ColumnKey(), 3, least=0)] = ()
     table: Annotated[int | None, Whole("", 1, 10**6)] = None

@@ -12,9 +12,9 @@ from ...errors import InputError
 from ..cell import Cell
 from ..scales import Scales
 from ..schema import handles
-from ..schema.keys import Choice, Flag, Number, Positive
+from ..schema.keys import Choice, Flag, Positive
 from ..schema.parameters import Setting
-from ..schema.waveform import Waveform
+from ..schema.waveform import TIMES, Waveform
 from .analysis import FIELD, Dynamics, Series
 
 STEP_TOLERANCE = Positive("", 1e-9, 0.1)
@@ -97,7 +97,7 @@ class Transient(Evolution):
             or the "steady" state of the values at t = 0.
     """
 
-    times: Annotated[Sequence[float], Series(Number("time", 0, 1e9))]
+    times: Annotated[Sequence[float], Series(TIMES.item)]
     _: KW_ONLY
     tolerance: Annotated[float, STEP_TOLERANCE] = DEFAULT_TOLERANCE
     field: Annotated[Sequence[float], replace(FIELD, least=0)] = ()

@@ -19,6 +19,8 @@ from .analysis import BoundaryName
 from .requirements import check_counter_electrode
 from .transient import DEFAULT_TOLERANCE, STEP_TOLERANCE, Evolution
 
+SCAN_RATE = Positive("scan rate", 1e-9, 1e15)
+
 
 @dataclass(frozen=True)
 class Voltammetry(Evolution):
@@ -36,7 +38,7 @@ class Voltammetry(Evolution):
 
     electrode: Annotated[str, BoundaryName()]
     potentials: Annotated[Sequence[float], ListOf(POTENTIAL.fixed, 10_000, least=2)]
-    scan_rate: Annotated[float, Positive("scan rate", 1e-9, 1e15)]
+    scan_rate: Annotated[float, SCAN_RATE]
     step: Annotated[float, Positive("potential", 1e-9, 1e6)] = 2e-3
     _: KW_ONLY
     tolerance: Annotated[float, STEP_TOLERANCE] = DEFAULT_TOLERANCE

@@ -1,12 +1,12 @@
 """The given current of a galvanostatic boundary: in total, per length or per area."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ...errors import InputError
 from ..schema import handles, outputs
 from ..schema.keys import Choice, Number, Reading, folded, within
-from ..schema.parameters import Parameter
+from ..schema.parameters import InTime, Parameter
 from ..schema.units import KINDS, kind_of, to_si
 from ..schema.waveform import WAVEFORM, Varying
 
@@ -68,9 +68,7 @@ class BoundaryCurrentUnit(CurrentUnit):
 CURRENT = VaryingCurrent("current", -1e30, 1e30)
 
 
-def current_parameter(
-    name: str, given: float | Callable[[float], float], unit: str | None
-) -> Parameter:
+def current_parameter(name: str, given: InTime, unit: str | None) -> Parameter:
     """Return the parameter for the given current of a boundary.
 
     If there is no `unit`, the current is the total, whose unit follows from the geometry.

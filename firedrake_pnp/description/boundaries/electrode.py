@@ -9,15 +9,15 @@ A potentiostatic electrode has V given. A galvanostatic one has its current give
 unknown.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated
 
 from ...errors import InputError
 from ..schema import checks, handles, outputs
 from ..schema.handles import Handle
-from ..schema.keys import Number, Positive
-from ..schema.parameters import Parameter, Value, Values
+from ..schema.keys import Positive
+from ..schema.parameters import InTime, Parameter, Value, Values
 from ..schema.waveform import Varying
 from .adsorption import SITES, Adsorption, Sites
 from .boundary import Boundary, Effect, listing
@@ -25,8 +25,7 @@ from .current import CURRENT, NOT_BOTH, BoundaryCurrentUnit, current_parameter
 from .electrode_reaction import ElectrodeReaction
 from .surface_flux import FLUXES, REACTIONS, Fluxes, SurfaceFlux
 
-MAX_VOLTS = 1e6
-POTENTIAL = Varying("potential", -MAX_VOLTS, MAX_VOLTS)
+POTENTIAL = Varying("potential", -1e6, 1e6)
 CAPACITANCE = Positive("capacitance")
 
 
@@ -76,13 +75,13 @@ class Electrode(Boundary):
         sites: The sites that adsorb ions. They lie between the Stern layer and the electrolyte.
     """
 
-    potential: Annotated[float | Callable[[float], float], POTENTIAL] = 0.0
+    potential: Annotated[InTime, POTENTIAL] = 0.0
     _: KW_ONLY
     stern_capacitance: Annotated[float | None, CAPACITANCE] = None
-    potential_of_zero_charge: Annotated[float, Number("potential", -MAX_VOLTS, MAX_VOLTS)] = 0.0
+    potential_of_zero_charge: Annotated[float, POTENTIAL.fixed] = 0.0
     reactions: Annotated[Sequence[ElectrodeReaction], REACTIONS] = ()
     fluxes: Annotated[Fluxes | None, FLUXES] = None
-    current: Annotated[float | Callable[[float], float] | None, CURRENT] = None
+    current: Annotated[InTime | None, CURRENT] = None
     current_unit: Annotated[str | None, BoundaryCurrentUnit("current")] = None
     sites: Annotated[Sequence[Sites], SITES] = ()
     selector = "potential"

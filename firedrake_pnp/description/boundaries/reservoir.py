@@ -8,7 +8,7 @@ which the constitutive law gives for the reservoir's concentrations c and pressu
 reservoir is galvanostatic, V is an unknown that its given current fixes.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated
 
@@ -21,14 +21,13 @@ from ..electrolyte.law.arrays import potentials, reacted
 from ..electrolyte.mixture import Mixture
 from ..schema import checks, handles, outputs
 from ..schema.keys import ByName
-from ..schema.parameters import Parameter, Values, homotopy, nonlinear_drive
+from ..schema.parameters import InTime, Parameter, Values, homotopy, nonlinear_drive
 from ..schema.waveform import Varying
 from .boundary import Boundary, Effect
 from .current import CURRENT, NOT_BOTH, BoundaryCurrentUnit, current_parameter
 from .electrode import POTENTIAL
 
 PRESSURE = Varying("pressure", -1e12, 1e12)
-InTime = float | Callable[[float], float]
 
 
 class Opening(Effect):

@@ -46,6 +46,7 @@ MODULUS = Positive("pressure", 1e-60, infinite="incompressible")
 OPTICAL_PERMITTIVITY = 1.78
 # The homotopy that switches the irreversible bulk reactions on.
 ONE_WAY_ONSET = homotopy("one-way reactions", 0.2)
+PERMITTIVITY = Number("", 1, 1e6)
 TEMPERATURE = Positive("temperature", 1e-3, 1e9)
 
 
@@ -90,7 +91,7 @@ class Electrolyte(Described):
         default_factory=dict, hash=False
     )
     temperature: Annotated[float, TEMPERATURE] = NEEDED
-    relative_permittivity: Annotated[float, Number("", 1, 1e6)] = NEEDED
+    relative_permittivity: Annotated[float, PERMITTIVITY] = NEEDED
     solvent_concentration: Annotated[float, CONCENTRATION] = NEEDED
     bulk_modulus: Annotated[float, MODULUS] = Default(INCOMPRESSIBLE)
     model: Annotated[str, Registered(MIXTURE_MODELS)] = "dgm"
@@ -100,7 +101,7 @@ class Electrolyte(Described):
         Sequence[BulkReaction], ListOf(Nested(BulkReaction), checks.MAX_REACTIONS, least=0)
     ] = ()
     dipole_moment: Annotated[float | None, Number("electric moment", 0, 1e4 * DEBYE)] = None
-    optical_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
+    optical_permittivity: Annotated[float | None, PERMITTIVITY] = None
     filled_in: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
     flux_law: ClassVar[FluxLaw] = staticmethod(nernst_planck)
 

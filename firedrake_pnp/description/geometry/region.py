@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, NamedTuple
 
 from ...errors import InputError
-from ..electrolyte.electrolyte import MOLAR, Electrolyte
+from ..electrolyte.electrolyte import MOLAR, PERMITTIVITY, Electrolyte
 from ..schema import handles
 from ..schema.keys import Described, Flag, Number, Positive, Reading
 from ..schema.parameters import Parameter
@@ -53,7 +53,7 @@ class Region(Described):
 
     _: KW_ONLY
     solid: Annotated[bool, Flag()] = False
-    relative_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
+    relative_permittivity: Annotated[float | None, PERMITTIVITY] = None
     fixed_charge: Annotated[float | None, FIXED_CHARGE] = None
     diffusivity_factor: Annotated[float, Positive("", 1e-9, 1e3)] = 1.0
     start: Annotated[float | None, Coordinate("length")] = None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 
 from ...errors import InputError
+from ..electrolyte.electrolyte import PERMITTIVITY
 from ..schema import checks
 from ..schema.keys import (
     ByName,
@@ -228,15 +229,16 @@ class Patch(Described):
         }
 
 
+PATCHES = ByName(Nested(Patch), checks.MAX_BOUNDARIES)
+
+
 @dataclass(frozen=True)
 class Cuboid(Shape):
     """The base of the shapes with flat sides and a corner at the origin."""
 
     size: Annotated[Sequence[float], ListOf(LENGTH, 3, coordinates=True)]
     _: KW_ONLY
-    patches: Annotated[Mapping[str, Patch], ByName(Nested(Patch), 200)] = field(
-        default_factory=dict
-    )
+    patches: Annotated[Mapping[str, Patch], PATCHES] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -375,7 +377,7 @@ class Pore(Hemispherical):
     radii: Annotated[Sequence[float], ListOf(LENGTH, 2, least=2)]
     reservoir_radius: Annotated[float, LENGTH]
     _: KW_ONLY
-    membrane_permittivity: Annotated[float | None, Number("", 1, 1e6)] = None
+    membrane_permittivity: Annotated[float | None, PERMITTIVITY] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

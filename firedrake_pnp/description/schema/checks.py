@@ -9,6 +9,7 @@ from typing import Any
 from ...errors import InputError, suggestion
 
 MAX_IONS = 20
+MAX_BOUNDARIES = 200
 MAX_REACTIONS = 50
 MAX_POINTS = 100_000
 MAX_PROBES = 10_000

@@ -14,6 +14,8 @@ Setting = Mapping[str, float]
 # A number, an array or a UFL expression.
 Value = Any
 Values = Mapping[str, Value]
+# A number, or a function of the time in s that returns one.
+InTime = float | Callable[[float], float]
 
 
 class Units:
@@ -54,7 +56,7 @@ class Parameter:
 
     name: str
     key: Number
-    given: float | Callable[[float], float]
+    given: InTime
     scale: Callable[[Units], float]
     _: KW_ONLY
     column: str = ""
