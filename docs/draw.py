@@ -1,4 +1,8 @@
-"""Draw the manual's pictures anew: `draw.py [NAME ...]`, for examples and studies."""
+"""Redraw the manual's pictures: `draw.py [NAME ...]`, or all of them if none is named.
+
+`figures/gallery/EXAMPLE-PICTURE.png` is a picture that an example writes. `figures/paper/STUDY.png`
+and `figures/studies/STUDY.png` are the figures of the studies, within and beyond the paper.
+"""
 
 import subprocess
 import sys
@@ -8,13 +12,15 @@ from pathlib import Path
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
-FIGURES, EXAMPLES = ROOT / "docs" / "figures", ROOT / "examples"
-WIDEST = 1500
+FIGURES = ROOT / "docs" / "figures"
+EXAMPLES = ROOT / "examples"
+MOST_PIXELS = 1500
 
 
 def draw(target: Path, folder: str) -> None:
+    """Run the example or study in `folder`, and save its picture as a small PNG at `target`."""
     name, _, picture = target.stem.partition("-")
-    if picture:
+    if target.parent.name == "gallery":
         verb = picture if picture in ("fit", "check") else "run"
         arguments = ["-m", "firedrake_pnp", verb, EXAMPLES / f"{name}.toml"]
     else:
@@ -22,7 +28,7 @@ def draw(target: Path, folder: str) -> None:
     subprocess.run([sys.executable, *arguments, "-o", folder], check=True)
     drawn = "geometry" if picture == "check" else picture or name
     image = Image.open(Path(folder, f"{drawn}.png")).convert("RGB")
-    image.thumbnail((WIDEST, WIDEST), Image.Resampling.LANCZOS)
+    image.thumbnail((MOST_PIXELS, MOST_PIXELS), Image.Resampling.LANCZOS)
     image.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE).save(
         target, optimize=True
     )
