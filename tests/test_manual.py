@@ -1,4 +1,4 @@
-"""The manual's code and every example, at a small size."""
+"""These tests run the manual's code and every example, at a small size."""
 
 import re
 import tomllib
@@ -12,7 +12,11 @@ from support import EXAMPLES, ROOT
 import firedrake_pnp as pnp
 from firedrake_pnp.description.schema.keys import keys_of
 
-PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md")}
+DOCS = ROOT / "docs"
+PAGES = {
+    path.relative_to(DOCS).with_suffix("").as_posix(): path.read_text(encoding="utf-8")
+    for path in DOCS.rglob("*.md")
+}
 
 
 def blocks(page, language):
@@ -58,11 +62,13 @@ def reduces(result):
 
 
 CLAIMS = {
-    **dict.fromkeys(["capacitance", "fit", "stern", "tutorial-0"], is_the_first_integral),
+    **dict.fromkeys(
+        ["capacitance", "fit", "stern", "tutorials/first-case-0"], is_the_first_integral
+    ),
     **dict.fromkeys(["charging", "impedance"], charges_cancel),
     **dict.fromkeys(["junction", "membrane"], currents_cancel("left", "right", "A_m2")),
-    **dict.fromkeys(["pore", "how-to-0"], currents_cancel("bottom", "top", "A")),
-    **dict.fromkeys(["co2", "voltammogram", "how-to-1"], reduces),
+    **dict.fromkeys(["pore", "how-to/nanopore-0"], currents_cancel("bottom", "top", "A")),
+    **dict.fromkeys(["co2", "voltammogram", "how-to/voltammogram-0"], reduces),
     "electroosmosis": lambda result: result["mean_velocity_x_m_s"][0] > 0,
     "mesh": lambda result: 0 < result["capacitance_F_m2"][0] < 0.5,
     "microdisc": lambda result: (
@@ -111,7 +117,8 @@ def test_the_python_on_a_page_runs(page, tmp_path, monkeypatch):
     assert (tmp_path / "curve.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_gallery_names_every_example():
+def test_the_gallery_links_to_every_example():
+    gallery = PAGES["tutorials/gallery"]
     assert [
-        path for path in EXAMPLES.glob("*.toml") if f"`{path.stem}`" not in PAGES["gallery"]
+        path for path in EXAMPLES.glob("*.toml") if f"examples/{path.name})" not in gallery
     ] == []
