@@ -55,10 +55,8 @@ class Domain:
         self.cell, self.grid, self.degree, electrolyte = cell, grid, degree, cell.electrolyte
         self.has_flow = self.has_transport and has_flow(cell, grid.dimension)
         self.galvanostatic = list(cell.currents) if self.has_transport else cell.floating
-        self.scales, self.mixture = (
-            Scales(cell, grid.unit, grid.area_power),
-            Mixture.of(electrolyte),
-        )
+        self.scales = Scales(cell, grid.unit, grid.area_power)
+        self.mixture = Mixture.of(electrolyte)
         if self.has_transport:
             typical = typical_concentrations(cell) / electrolyte.solvent_concentration
             self.mixture = self.mixture.with_slotboom(typical)

@@ -15,9 +15,14 @@ from .weak_form import Equation, Expr, WeakForm
 class Forcing:
     """Dimensionless UFL expressions that turn each equation into ∇·J = source, with J·ν given.
 
-    `sources` and `fluxes` are keyed by field, and a vector field's flux has a row per component.
-    `potential` is φ on the electrodes, and `means` has a function with the wanted mean for each
-    side condition of a closed cell. docs/api.md lists the fields and their J.
+    docs/reference/api.md lists the fields and their J.
+
+    Args:
+        potential: The potential φ on the electrodes, in kT/e.
+        sources: The source of each field's equation, by the field's name.
+        fluxes: The flux J on the boundary, by the field's name. A vector field's has a row for each
+            component.
+        means: For each side condition of a closed cell, a function that has the wanted mean.
     """
 
     potential: Expr
@@ -27,6 +32,7 @@ class Forcing:
 
 
 def forced_form(formulation: Formulation, forcing: Forcing) -> WeakForm:
+    """Return a formulation's weak form with the sources and fluxes of a `forcing`."""
     formulation.is_uniform = False
     weak_form, grid = formulation.weak_form(), formulation.grid
     for name in [*forcing.sources, *forcing.fluxes]:

@@ -89,7 +89,7 @@ class Formulation(Block):
             surface_conditions=adsorbed,
             dx=self.dx,
             parameters=self.parameters,
-            fixed=[held for each in pieces for held in each.dirichlet()],
+            fixed=[values for each in pieces for values in each.dirichlet()],
             functionals={k: v for each in pieces for k, v in each.functionals().items()},
             derive=self.update_levels,
             **_joined([{"nonlinear": nonlinear}, *(each.hints() for each in pieces)]),

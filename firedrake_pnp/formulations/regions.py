@@ -1,4 +1,4 @@
-"""Solids and gels in the forms. All fields span the whole mesh, and are held where idle."""
+"""Solids and gels in the forms. All fields span the whole mesh, and are fixed where idle."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,6 +15,8 @@ from .weak_form import Expr
 
 
 class Regions:
+    """The coefficients that differ between a cell's regions, and the nodes that lie in them."""
+
     def __init__(
         self, cell: Cell, grid: Grid, parameters: Mapping[str, Expr], quadrature: int
     ) -> None:
@@ -26,18 +28,18 @@ class Regions:
         self.charges = {k: parameters.get(handles.fixed_charge(k), 0) for k in cell.zones}
 
     def idle_nodes(self, degree: int) -> np.ndarray:
-        """This rank's own that no cell of electrolyte has."""
+        """Return this rank's own nodes that belong to no cell of electrolyte."""
         is_wet = self.grid.reached(degree, WET) if self.cell.solids else np.ones(0, dtype=bool)
         return np.flatnonzero(~is_wet)
 
     def still_nodes(self, degree: int) -> np.ndarray:
-        """Those at which there is no velocity."""
-        zones = [*self.cell.solids, *[GEL] * bool(self.cell.gels)]
+        """Return this rank's own nodes at which the velocity is zero, in solids and gels."""
+        zones = [*self.cell.solids, GEL] if self.cell.gels else self.cell.solids
         return np.flatnonzero(np.any([self.grid.reached(degree, zone) for zone in zones], axis=0))
 
     @cached_property
     def fixed_charge(self) -> Expr:
-        """In the gels."""
+        """The density of the fixed charge in the gels."""
         charged = [name for name, gel in self.cell.gels.items() if gel.fixed_charge is not None]
         return sum(self.charges[name] * self.grid.by_zone({name: 1.0}) for name in charged)
 
@@ -58,12 +60,12 @@ class Regions:
         ]
 
     def field_energy(self, phi: Expr, weight: Expr) -> ufl.Form:
-        """Of ε |∇φ|² in the solids, times `weight`."""
+        """Return the integral of ε |∇φ|² over the solids, times `weight`."""
         density = inner(grad(phi), grad(phi)) * weight * self.grid.weight
         return sum(ratio * density * dx for _, ratio, dx in self.solids())
 
     def total_charges(self, at: Mapping[str, float]) -> list[float]:
-        """Of each region that has one."""
+        """Return the total fixed charge of each region that has one."""
         grid, one = self.grid, fd.Constant(1.0)
         return [
             at[key] * fd.assemble(one * grid.weight * grid.dx(self.quadrature, name))

@@ -21,13 +21,13 @@ from .weak_form import Expr
 
 
 def pressure(at: Block) -> Expr:
-    """Above the bulk's, which is the lowest of the reservoirs'."""
+    """Return the pressure above the bulk's, which is the lowest of the reservoirs'."""
     given = [at.parameters[handles.pressure(name)] for name in at.cell.reservoirs]
     return at.material.pressure - at.psi * reduce(ufl.min_value, given or [0])
 
 
 def _stress(at: Block) -> tuple[Expr, Expr, Expr]:
-    """T, its component along a direction that curves, and ∇·T."""
+    """Return the stress T, its component along a direction that curves, and ∇·T."""
     field, dimension = -grad(at.phi), at.grid.dimension
     D = permittivity(at.local, at.material.carriers) * field
     hoop = -pressure(at) - permittivity(at.local, ()) * at.strength / 2
@@ -45,7 +45,10 @@ def _stress(at: Block) -> tuple[Expr, Expr, Expr]:
 
 
 def force(at: Block, name: str, theta: Expr, tests: Expr) -> ufl.Form:
-    """`tests` has a test function for each component. In a radial cell it is the outward force."""
+    """Return the force on a boundary, with one of the `tests` for each component.
+
+    In a radial cell it is the outward force.
+    """
     grid, degree, wet = at.grid, at.surfaces.degree, at.surfaces.is_wet
     (T, hoop, divergence), normal = _stress(at), fd.FacetNormal(grid.mesh)
     inside = dot(T, grad(theta)) + theta * divergence

@@ -1,4 +1,4 @@
-"""The boundaries of Poisson's equation: φ is held, or ∂φ/∂ν is the charge of their effects."""
+"""The boundaries of Gauss's law. On each, φ is given, or D·ν is the charge of its effects."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -25,7 +25,10 @@ def _is_zero(part: Expr) -> bool:
 
 
 class Surfaces:
-    """`integrals[name] @ φ` is the integral of φ over a boundary, summed over the ranks."""
+    """The areas, nodes and charges of a cell's boundaries.
+
+    `integrals[name] @ φ`, summed over the ranks, is the integral of φ over a boundary.
+    """
 
     def __init__(
         self, cell: Cell, grid: Grid, space: Space, degree: int, field: UniformField | None = None
@@ -38,36 +41,39 @@ class Surfaces:
         }
         self._support = {name: np.flatnonzero(row) for name, row in self.integrals.items()}
         self.areas = {k: grid.comm.allreduce(float(row.sum())) for k, row in self.integrals.items()}
+        # The axis has the area of rounding.
+        has_axis = grid.radial_power and grid.dimension > 1
+        least = 1e-13 * max(self.areas.values(), default=0.0) if has_axis else 0.0
         for name, area in self.areas.items():
             self.areas[name] -= grid.back_area(name)
-            if not area > 1e-13 * max(self.areas.values()) * bool(
-                grid.radial_power and grid.dimension > 1
-            ):
+            if not area > least:
                 raise InputError(
                     f"boundary.{name}", "has no area: patches cover it, or it is the axis"
                 )
 
     def integral(self, density: Callable[[Effect], Expr]) -> ufl.Form:
-        """Of something that each effect has on its boundary."""
+        """Return the sum of the integrals of a `density` of each effect over its boundary."""
         parts = [(density(e), k) for k, effects in self.cell.effects.items() for e in effects]
         return sum(self.grid.over(k, part, self.degree) for part, k in parts if not _is_zero(part))
 
     @cached_property
     def is_wet(self) -> fd.Function | int:
+        """The function that is 1 in the electrolyte and 0 in solids."""
         return self.grid.by_zone({WET: 1.0}) if self.cell.solids else 1
 
     def over_wet(self, name: str, integrand: Expr) -> ufl.Form:
-        """The integral over the part of a surface that the electrolyte touches."""
+        """Return the integral over the part of a surface that the electrolyte touches."""
         return self.grid.over(name, integrand, self.degree, self.is_wet)
 
     def wet_nodes(self, name: str, space: Space | None = None) -> np.ndarray:
-        """This rank's own. Rounding gives a trace of weight to the other nodes of their cells."""
+        """Return this rank's own nodes on the part of a surface that the electrolyte touches."""
         grid, space = self.grid, self.space if space is None else space
         if name not in grid.inner and not self.cell.solids:
             return grid.nodes(space, name)
         square = self.over_wet(name, fd.TrialFunction(space) * fd.TestFunction(space))
         reach = fd.assemble(square, diagonal=True).dat.data_ro
         if name in grid.inner:
+            # Rounding gives a trace of weight to the other nodes of the surface's cells.
             nodes = np.flatnonzero(reach > 1e-20 * max(grid.comm.allgather(reach.max(initial=0))))
         else:
             nodes = np.intersect1d(grid.nodes(space, name), np.flatnonzero(reach))
@@ -84,7 +90,7 @@ class Surfaces:
         return np.setdiff1d(np.arange(own_nodes(self.space)), taken)
 
     def response(self, name: str, at: Values, phi: np.ndarray) -> complex:
-        """The mean charge of a conductor, or else the mean potential, from the nodal values."""
+        """Return the mean charge of a conductor, or else the mean potential, from nodal values."""
         nodes = self._support[name]
         values = phi[nodes]
         if self.cell.boundaries[name].is_conductor:
@@ -95,7 +101,7 @@ class Surfaces:
         return complex(total) / self.areas[name]
 
     def clearance(self, name: str) -> float:
-        """From a boundary to the nearest reservoir or other electrode, of which there is one."""
+        """Return the distance from a boundary to the nearest reservoir or other electrode."""
         grid = self.grid
         space = fd.VectorFunctionSpace(grid.mesh, "CG", 1)
         x = fd.Function(space).interpolate(fd.SpatialCoordinate(grid.mesh)).dat.data_ro
@@ -109,7 +115,7 @@ class Surfaces:
         return float(min(KDTree(own).query(points)[0].min() for points in rest))
 
     def functional(self, name: str) -> Functional:
-        """Of a conductor's total charge."""
+        """Return the functional of a conductor's total charge."""
         if name in self.fixed:
             return self.fixed[name]
         nodes = self._support[name]
@@ -128,17 +134,17 @@ class Surfaces:
 
     @cached_property
     def fixed(self) -> dict[str, Dirichlet]:
-        """The boundaries on which φ is given."""
-        held = {
+        """The Dirichlet values of the boundaries on which φ is given."""
+        given = {
             k: e for k, effects in self.cell.effects.items() for e in effects if e.holds_potential
         }
         return {
-            name: Dirichlet("phi", nodes, held[name].held or None, shares)
-            for name, (nodes, shares) in self.shared(list(held)).items()
+            name: Dirichlet("phi", nodes, given[name].held or None, shares)
+            for name, (nodes, shares) in self.shared(list(given)).items()
         }
 
     def shared(self, names: Sequence[str]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """The nodes of some boundaries, and each one's share of those at which they meet."""
+        """Return the nodes of some boundaries, and each one's share of those where they meet."""
         nodes = {name: self.grid.nodes(self.space, name) for name in names}
         claims = {name: np.ones(len(entries)) for name, entries in nodes.items()}
         if self._touching(nodes):

@@ -1,6 +1,6 @@
 """The terms of the equations, as integrands. `v`, `q` and `u` are test functions.
 
-Lists run over the species, with the solvent last. docs/model.md has the units.
+Lists run over the species, with the solvent last. docs/theory/model.md has the units.
 """
 
 from collections.abc import Sequence
@@ -14,34 +14,34 @@ PerSpecies = Sequence[Expr]
 
 
 def gauss(*, displacement: Expr, charge: Expr, coupling: Expr, v: Expr) -> Expr:
-    """-∇·D(∇φ) = Λ ρ."""
+    """Return Gauss's law, -∇·D(∇φ) = Λ ρ."""
     return inner(displacement, grad(v)) - coupling * charge * v
 
 
 def divergence(*, fluxes: PerSpecies, q: Expr) -> Expr:
-    """∇·J_α, with no flux through the boundary."""
+    """Return ∇·J_α, with no flux through the boundary."""
     return -sum(inner(flux, grad(q[index])) for index, flux in enumerate(fluxes))
 
 
 def driving_forces(*, mu: PerSpecies, charges: PerSpecies, psi: Expr, field: Expr) -> list[Expr]:
-    """f_α = ∇μ_α - z_α Ψ E, under a uniform applied field E."""
+    """Return the forces f_α = ∇μ_α - z_α Ψ E, under a uniform applied field E."""
     return [grad(mu_i) - z * psi * field for mu_i, z in zip(mu, charges, strict=True)]
 
 
 def equilibrium_fluxes(*, mu: PerSpecies, masses: PerSpecies, weights: PerSpecies) -> list[Expr]:
-    """J_α = -∇μ_α / M_α + ∇μ_N for the ions, and last the force -Σ y_α ∇μ_α."""
+    """Return J_α = -∇μ_α / M_α + ∇μ_N for the ions, and last the force -Σ y_α ∇μ_α."""
     slopes = [grad(mu_i) for mu_i in mu]
     ions = [-slope / M + slopes[-1] for slope, M in zip(slopes[:-1], masses, strict=False)]
     return [*ions, -weighted(weights, slopes)]
 
 
 def slotboom_force(*, w: Expr, force: Expr) -> Expr:
-    """w f_α = ∇w + w f, where μ_α is ln w more than a potential whose force is f."""
+    """Return w f_α = ∇w + w f, where μ_α is ln w more than a potential whose force is f."""
     return grad(w) + w * force
 
 
 def viscous_stress(*, velocity: Expr, viscosity: Expr, radius: Expr, turns: int, u: Expr) -> Expr:
-    """-∇·(2η sym ∇v), as -η(Δv + ∇∇·v), with `turns` directions that curve at this `radius`.
+    """Return -∇·(2η sym ∇v), as -η(Δv + ∇∇·v), where `turns` directions curve at this `radius`.
 
     So written it is symmetric, and leaves ∂v/∂ν = 0 where a liquid flows out.
     """
@@ -52,17 +52,17 @@ def viscous_stress(*, velocity: Expr, viscosity: Expr, radius: Expr, turns: int,
 
 
 def body_force(*, n: PerSpecies, forces: PerSpecies, u: Expr) -> Expr:
-    """Σ n_α f_α, which is the pressure's gradient and the electric force together."""
+    """Return Σ n_α f_α, which is the pressure's gradient and the electric force together."""
     return inner(weighted(n, forces), u)
 
 
 def momentum_flux(*, density: Expr, velocity: Expr) -> Expr:
-    """ρ v ⊗ v."""
+    """Return the flux of momentum, ρ v ⊗ v."""
     return density * outer(velocity, velocity)
 
 
 def mixture_energy(
     *, n: PerSpecies, mu: PerSpecies, charges: PerSpecies, psi_phi: Expr, p: Expr
 ) -> Expr:
-    """Σ n_α (μ_α - z_α Ψ φ) - p."""
+    """Return the mixture's free energy density, Σ n_α (μ_α - z_α Ψ φ) - p."""
     return weighted(n, [mu_i - z * psi_phi for mu_i, z in zip(mu, charges, strict=True)]) - p

@@ -1,4 +1,4 @@
-"""The law in UFL."""
+"""The arithmetic with which the law of the mixture is written in UFL."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
@@ -12,7 +12,7 @@ from .weak_form import Expr
 
 
 def constants(values: np.ndarray) -> list[Expr]:
-    """As Constants, so that all electrolytes with as many species share their kernels."""
+    """Return numbers as Constants, so that all electrolytes of as many species share kernels."""
     vector = fd.Constant(values)
     return [vector[index] for index in range(len(values))]
 

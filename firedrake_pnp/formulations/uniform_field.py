@@ -21,10 +21,12 @@ CENTRE_DEGREE = 8
 
 
 class UniformField:
-    """`crossed` lists the periodic axes along which an electrode has no end.
+    """The potential that the applied field adds, in the forms and at the nodes.
 
-    No such electrode can be an equipotential, so along those axes all just hold φ.
-    `offsets` has x - x₀ at each node, along the other axes.
+    Attributes:
+        crossed: The periodic axes along which an electrode has no end. No such electrode can be an
+            equipotential, so along those axes φ is simply given on all of them.
+        offsets: The vector x - x₀ at each node, along the other axes.
     """
 
     def __init__(self, cell: Cell, grid: Grid, space: Space) -> None:
@@ -54,7 +56,8 @@ class UniformField:
             for f in [fd.Constant(1.0), *self._x]
         )
         centre = np.array(moments) / (area or 1.0)
-        centre[0] *= not self.grid.radial_power
+        if self.grid.radial_power:
+            centre[0] = 0.0
         return centre
 
     def felt(self, field: Expr) -> Expr:

@@ -1,4 +1,4 @@
-"""What a formulation hands to the solvers."""
+"""What a formulation hands to the solvers: its equations, and what helps to solve them."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -39,9 +39,9 @@ class Dirichlet:
 
 @dataclass(frozen=True, eq=False)
 class NodalSum:
-    """The sum of `parts`, a function of a field's `entries`, one by one, and of the parameters.
+    """A functional that adds up a function of a field's values at some `entries`.
 
-    It must take complex numbers too.
+    `parts` gives the terms from those values and the parameters. It must take complex numbers too.
     """
 
     field: str
@@ -54,7 +54,10 @@ Functional = Dirichlet | NodalSum
 
 
 class Condition(NamedTuple):
-    """A `functional` equals `factor` times the parameter `target`. With none, the unknown does."""
+    """The equation that a `functional` equals `factor` times the parameter `target`.
+
+    If it names no functional, the controlled unknown itself equals that.
+    """
 
     functional: str
     target: str
@@ -63,12 +66,17 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class FluxControl:
-    """Makes a `parameter` an unknown, such that a flux through its boundary is given.
+    """Galvanostatic control: a potential becomes an unknown, so that a current is given.
 
-    The gauge `flux`, and the rate of change of the gauge `store` times `store_factor`, add up to
-    the parameter `target` times `target_factor`. If there is a parameter `release`, then in a
-    steady state in which that is below 1, the unknown just keeps its parameter's value. If
-    nothing can carry a steady flux, `at_rest` says which is zero instead: "store" or "parameter".
+        flux + store_factor d(store)/dt = target_factor target
+
+    Attributes:
+        parameter: The parameter that becomes an unknown.
+        flux, store: The functionals of what passes through the boundary, and of what it stores.
+        target: The parameter that gives the current.
+        release: A homotopy parameter. While it is below 1, a steady state keeps the potential.
+        at_rest: What is zero in a steady state if nothing can carry a steady flux: "store" or
+            "parameter".
     """
 
     parameter: str
@@ -91,7 +99,7 @@ class FluxControl:
 
 @dataclass(frozen=True, eq=False)
 class Diffusion:
-    """Says that a vector field's own block is close to `mobility` ⊗ `stiffness`, a constant."""
+    """A hint that a vector field's own block is close to the constant `mobility` ⊗ `stiffness`."""
 
     field: str
     mobility: np.ndarray
@@ -101,9 +109,9 @@ class Diffusion:
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """Says that all fields share their nodes, but for a `velocity`, if there is one of that name.
+    """A hint that all fields share their nodes, but for the `velocity`, if there is one.
 
-    Eliminating that adds about the form `mass` to the block of the field that has the `pressure`.
+    Eliminating the velocity adds about the form `mass` to the block of the field `pressure`.
     """
 
     velocity: str
@@ -113,11 +121,12 @@ class Transport:
 
 @dataclass(frozen=True, eq=False)
 class ChargeBalance:
-    """The balances of a vector `field`, summed with these `charges`, to replace one of them.
+    """The balance of charge, which replaces that of one `component` of a vector `field`.
 
-    A density's last digit is a charge, whose potential grows with the square of the cell's size.
-    So the `storage` of this sum is not the ions' charge, but ∇·D, which Gauss's law makes the same.
-    It replaces the `component` at the `nodes`, at all of which that law is an equation.
+    It is the sum of the field's balances, weighted by the `charges`. A density's last digit is a
+    charge, whose potential grows with the square of the cell's size. So the `storage` of this sum
+    is not the ions' charge, but ∇·D, which Gauss's law makes the same. That law must be an equation
+    at all of the `nodes`, where the replacement is made.
     """
 
     field: str
@@ -128,7 +137,7 @@ class ChargeBalance:
 
     @cached_property
     def entries(self) -> np.ndarray:
-        """Those of the field's flattened values whose rows are replaced."""
+        """The places, among the field's flattened values, of the rows that are replaced."""
         return len(self.charges) * self.nodes + self.component
 
     def combine(self, rows: np.ndarray) -> None:
@@ -144,23 +153,27 @@ class ChargeBalance:
 class WeakForm:
     """A nonlinear system in a mixed space: some fields, then multipliers in R.
 
-    Each field has an equation, a function of its test function, and may have a `storage` whose
-    time derivative adds to that. The `surface_fields` are fixed but for a few nodes. Each
-    multiplier has a condition, an integrand whose integral must vanish, but for the last ones,
-    which belong to the `controls`.
-    `surface_conditions` adds integrals over surfaces to those, given a test function for each.
-
-    A gauge is a sum of the equations' residuals at Dirichlet entries, weighted by its `shares`,
-    or else a meter. Tangents are exact for the `lifted` parameters, which enter through Dirichlet
-    values. They are good to nine digits for the `explicit` ones, in which the equations of the
-    `surface_fields` may be nonlinear. The equations are linear in all other parameters but those of
-    `nonlinear`, from which `derive` sets some constants. `mend` improves a poor iterate of Newton's
-    method in place, given the flattened values of its fields.
-
-    The rest helps the solvers. `slaved` maps a field that is a pointwise function of the first one
-    to its change, given that one's. The last component of the field `gauge` is a pressure, whose
-    constant only a condition may fix. At a `rate` that is `regular_above`, the storage fixes all
-    other constants. At one that is `unaided_above`, no condition keeps the amounts.
+    Attributes:
+        equations: Each field's equation, as a function of its test function.
+        storage: The terms whose time derivatives add to the equations.
+        conditions: For each multiplier, an integrand whose integral over `dx` must vanish.
+        surface_conditions: What surfaces add to those integrals, given a test function for each.
+        controls: The equations of the last multipliers, which are galvanostatic potentials.
+        fixed: The Dirichlet values.
+        functionals: The charges and currents whose derivatives are wanted, by handle.
+        surface_fields: The fields that are fixed everywhere but at a few nodes.
+        nonlinear: The parameters in which the equations are not linear.
+        derive: Sets the constants that follow from those parameters.
+        lifted: The parameters that enter through Dirichlet values. Their tangents are exact.
+        explicit: The parameters in which the surface fields' equations may be nonlinear. Their
+            tangents are good to nine digits.
+        repair: Improves a poor Newton iterate in place, given its fields' flattened values.
+        slaved: For each field that is a pointwise function of the first one, the function that
+            gives its change from that one's.
+        gauge: The field whose last component is a pressure that only a condition fixes.
+        regular_above: The `rate` above which the storage fixes all other free constants.
+        unaided_above: The `rate` above which no condition keeps a closed cell's amounts.
+        diffusion, transport, charge_balance, is_strongly_coupled: Hints for the linear solvers.
     """
 
     state: fd.Function
@@ -206,16 +219,17 @@ class WeakForm:
         return steady + self.parameters["rate"] * self.storage[name](test)
 
     def tested_conditions(self, tests: Sequence[Expr]) -> ufl.Form:
+        """Return the side conditions as one form, given a test function for each."""
         inside = sum(g * v for g, v in zip(self.conditions, tests, strict=False))
         return inside * self.dx + self.surface_conditions(tests) if self.conditions else 0
 
     def is_constant(self, form: ufl.Form) -> bool:
-        """Whether a finished form depends on neither the state nor the parameters."""
+        """Return whether a finished form depends on neither the state nor the parameters."""
         constants = {id(constant) for constant in extract_type(form, fd.Constant)}
         return not form.coefficients() and constants.isdisjoint(map(id, self.parameters.values()))
 
     def residual(self) -> ufl.Form:
-        """The whole system as one form on the mixed space."""
+        """Return the whole system as one form on the mixed space."""
         tests = fd.TestFunctions(self.state.function_space())
         count = len(self.fields)
         terms = [self.in_time(name, v) for name, v in zip(self.fields, tests, strict=False)]

@@ -81,8 +81,8 @@ class EquilibriumBalances(Physics):
         # A closed cell's block is singular. The mass term is in the preconditioner alone.
         shift = fd.Constant(0.0 if at.cell.is_open else 0.01 * at.extent**-2)
         stiffness = (inner(grad(u), grad(v)) + shift * u * v) * at.w * at.dx
-        held = np.union1d(at.surfaces.reservoir_nodes(), at.idle)
-        return {"diffusion": Diffusion("mu", mobility, stiffness, held)}
+        fixed = np.union1d(at.surfaces.reservoir_nodes(), at.idle)
+        return {"diffusion": Diffusion("mu", mobility, stiffness, fixed)}
 
 
 class NernstPlanck(Physics):
@@ -98,11 +98,8 @@ class NernstPlanck(Physics):
 
     def diffusive_fluxes(self, forces: Sequence[Expr]) -> list[Expr]:
         """Return the j_α that these forces drive, at the present densities."""
-        at, electrolyte, densities = (
-            self.at,
-            self.at.cell.electrolyte,
-            list(self.at.material.capacities),
-        )
+        at, electrolyte = self.at, self.at.cell.electrolyte
+        densities = list(at.material.capacities)
         for k in self._spectators():
             densities[k] += fd.Constant(LEAST_MOBILE * at.mixture.bulk_densities[k])
         stated = np.array([ion.diffusivity for ion in electrolyte.ions]) / at.scales.diffusivity

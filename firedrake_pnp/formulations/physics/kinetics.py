@@ -21,24 +21,27 @@ OPENING = 0.2
 
 
 def _decay(x: Expr) -> Expr:
-    """exp(-|x|). UFL would give |x| the slope 0 at 0."""
+    """Return exp(-|x|). UFL would give |x| the slope 0 at 0."""
     return exp(conditional(x > 0, -x, x))
 
 
 def logistic(x: Expr) -> Expr:
-    """1/(1 + exp(-x)), with no overflow, and with all its digits where it is small."""
+    """Return 1/(1 + exp(-x)), with no overflow, and with all its digits where it is small."""
     return conditional(x > 0, 1, _decay(x)) / (1 + _decay(x))
 
 
 def softplus(x: Expr) -> Expr:
-    """ln(1 + exp(x)), with no overflow."""
+    """Return ln(1 + exp(x)), with no overflow."""
     return conditional(x > 0, x, 0) + ln(1 + _decay(x))
 
 
 def product(
     *, orders: Iterable[float], factors: PerSpecies, logs: PerSpecies, shift: Expr = 0
 ) -> Expr:
-    """exp(shift) Π A_α^ν. It is negative if any factor has undershot zero, which restores that."""
+    """Return exp(shift) Π A_α^ν, the product of the law of mass action.
+
+    It is negative if any factor has undershot zero, which drives that factor back.
+    """
     used = [(round(nu), w, log) for nu, w, log in zip(orders, factors, logs, strict=False) if nu]
     varying = [w for nu, w, _ in used for _ in range(nu) if not isinstance(w, int)]
     whole = math.prod(varying)
@@ -58,10 +61,11 @@ def electron_transfer(
     slack: Expr,
     gate: Expr,
 ) -> Expr:
-    """r = k_f Π A_ox - k_b Π A_red with k_b = k_f exp(u), divided by 1 + k_f + k_b.
+    """Return the residual of r = k_f Π A_ox - k_b Π A_red, divided by 1 + k_f + k_b.
 
-    So written it holds up to the reversible limit, where it is Nernst's equation and the rate is
-    its multiplier. It is switched off as `gate` goes from 1 to 0. `slack` is a small resistance.
+    Here k_b = k_f exp(u). So written, the law holds up to the reversible limit, where it is
+    Nernst's equation and the rate is its multiplier. It is switched off as `gate` goes from 1 to 0.
+    `slack` is a small resistance.
     """
     log_sum = log_forward + softplus(u)
     drive = logistic(-u) * oxidised - logistic(u) * reduced
@@ -73,7 +77,7 @@ def electron_transfer(
 def neutrality(
     *, fractions: PerSpecies, positive: PerSpecies, negative: PerSpecies, fixed: Expr
 ) -> Expr:
-    """Σ z_α y_α + `fixed` = 0, as the logarithm of its two parts' ratio, which is nearly linear."""
+    """Return Σ z_α y_α + `fixed` = 0 as the logarithm of its parts' ratio, which is near linear."""
     parts = [
         sum(z * y for z, y in zip(own, fractions, strict=True)) for own in (positive, negative)
     ]

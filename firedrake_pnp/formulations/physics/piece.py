@@ -61,7 +61,7 @@ class Physics:
         return 0
 
     def dirichlet(self) -> list[Dirichlet]:
-        """Return the values that it holds."""
+        """Return the Dirichlet values that it sets."""
         return []
 
     def functionals(self) -> Mapping[str, Functional]:

@@ -2,7 +2,7 @@
 
     -∇·D(∇φ) = Λ (Σ z_α n_α + fixed charge)
 
-A boundary either holds φ, or has D·ν equal to the charge of its effects.
+On a boundary, either φ is given, or D·ν equals the charge of its effects.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,10 +35,8 @@ class Poisson(Physics):
 
     def displacement(self, v: Expr) -> ufl.Form:
         at = self.at
-        D, whole = (
-            permittivity(at.local, at.material.carriers) * grad(at.phi),
-            at.phi + at.field_potential,
-        )
+        D = permittivity(at.local, at.material.carriers) * grad(at.phi)
+        whole = at.phi + at.field_potential
         on_surfaces = at.surfaces.integral(lambda effect: effect.charge(at.parameters, whole) * v)
         return inner(D, grad(v)) * at.w * at.dx - on_surfaces
 
@@ -46,7 +44,7 @@ class Poisson(Physics):
         return list(self.at.surfaces.fixed.values())
 
     def functionals(self) -> Mapping[str, Functional]:
-        """Return the charges of the conductors that hold φ, or that pass a current."""
+        """Return the charges of the conductors on which φ is given, or that pass a current."""
         at, cell = self.at, self.at.cell
         names = [name for name in cell.surfaces if name in at.surfaces.fixed]
         names += [*at.galvanostatic, *(cell.terminals if at.has_transport else ())]
@@ -62,8 +60,8 @@ class Poisson(Physics):
 
     def hints(self) -> dict[str, Any]:
         at = self.at
-        held = at.cell.boundaries if at.has_transport else at.cell.surfaces
-        given = [v for k, v in at.surfaces.fixed.items() if k in held and k not in at.galvanostatic]
+        own = at.cell.boundaries if at.has_transport else at.cell.surfaces
+        given = [v for k, v in at.surfaces.fixed.items() if k in own and k not in at.galvanostatic]
         return {"lifted": [each.parameter for each in given if each.parameter]}
 
 
