@@ -1,4 +1,4 @@
-"""States with transport, on a mesh that is refined until each meets the tolerance."""
+"""Steady states with transport, on a mesh that is refined until each meets the tolerance."""
 
 from collections.abc import Sequence
 
@@ -73,7 +73,7 @@ class AdaptiveTransport(Adaptive[TransportEstimator]):
             raise ConvergenceError(f"{self._dead_end(target)}: {failure}") from None
 
     def _switch_on(self, target: Position, after_step: Callback) -> None:
-        """Follow the homotopies with all potentials held, then release the galvanostatic ones."""
+        """Follow the homotopies at given potentials, and then hand over to the given currents."""
         self.advance({k: target[k] for k in homotopies(self.cell)}, self.estimate, after_step)
         position, terminals = dict(self.current.path.position), Terminals(self.current)
         for name, control in zip(
@@ -86,6 +86,7 @@ class AdaptiveTransport(Adaptive[TransportEstimator]):
             self.current.path.settle(position)
 
     def _dead_end(self, target: Position) -> str:
+        """Return the likely reason why the branch cannot be followed to the `target`."""
         position = self.current.path.position
         for name, each in self.cell.surface_fluxes.items():
             if each.current and position[each.current.variable] != target[each.current.variable]:

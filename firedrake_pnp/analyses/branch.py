@@ -33,6 +33,7 @@ class Evaluator:
         self.surfaces, self.system = formulation.surfaces, AlgebraicSystem(formulation.weak_form())
 
     def response(self, name: str) -> float:
+        """Return a surface's mean charge if it is a conductor, or else its mean potential."""
         if name in self.surfaces.fixed:
             return self.system.reading(self.surfaces.fixed[name]) / self.surfaces.areas[name]
         return self.surfaces.response(name, self.system.at, self._phi(self.system.x)).real
@@ -42,7 +43,10 @@ class Evaluator:
 
 
 class Branch(Evaluator):
-    """Starts at the formulation's present state and parameters, which must be a solution."""
+    """A formulation with its solvers, whose `path` follows the solution as the parameters change.
+
+    It starts at the formulation's present state and parameters, which must be a solution.
+    """
 
     def __init__(
         self, formulation: Formulation, options: Mapping[str, Any], effort: Effort
@@ -71,12 +75,12 @@ class Branch(Evaluator):
         return 1e30 * self.surfaces.response(name, at, phi).imag
 
     def largest_potential(self, zero: float = 0.0) -> float:
-        """In the electrolyte. A gate's can be a thousand times that."""
+        """Return the largest |φ - zero| in the electrolyte. In a solid it can be far larger."""
         wet = np.delete(self._phi(self.system.x), self.formulation.idle)
         return self.system.layout.norm(wet - zero)
 
     def series_capacitance(self, electrode: str) -> float:
-        """Of what lies between an electrode and the electrolyte."""
+        """Return the capacitance of what lies between an electrode and the electrolyte."""
         if electrode in self.surfaces.fixed:
             return np.inf
         name, now = self.cell.drives[electrode].variable, self.system.at
@@ -84,27 +88,28 @@ class Branch(Evaluator):
         return 1e30 * self.surfaces.response(electrode, at, self._phi(self.system.x) + 0j).imag
 
     def direction(self, surface: str) -> Position:
-        """A unit rise in what is given on a surface."""
+        """Return the change of the parameters for a unit rise in what is given on a surface."""
         given = self.cell.currents if self.is_galvanostatic(surface) else self.cell.drives
         return {given[surface].variable: 1.0}
 
     def is_galvanostatic(self, name: str) -> bool:
-        """Whether a boundary's potential follows from its current."""
+        """Return whether a boundary's potential follows from its current."""
         return handles.potential(name) in self.system.unknowns
 
     def tangent(self, surface: str, rough: bool = False) -> np.ndarray:
+        """Return the change of the state for a unit rise in what is given on a surface."""
         return self.path.tangent(self.direction(surface), rough)
 
     @cached_property
     def _is_extremely_graded(self) -> bool:
-        """Then rounding in the thinnest cells shows in the results, and takes a solve to remove."""
+        """Whether rounding in the thinnest cells shows in the results, until a solve removes it."""
         formulation = self.formulation
         return (
             formulation.is_uniform and formulation.grid.finest() * self.typical_capacitance < 2e-4
         )
 
     def once(self, name: str, compute: Callable[[], T]) -> T:
-        """The estimate and the row ask for the same numbers at the same state."""
+        """Compute a value once at each state, since the estimate and the row both ask for it."""
         system, known = self.system, self._known.get(name)
         if known is None or known[0] is not system.x or known[1] != system.values:
             known = self._known[name] = system.x, dict(system.values), compute()
@@ -122,6 +127,7 @@ class Branch(Evaluator):
         return values + self.changes(self.newton.correction(self.system.residual()), {})
 
     def capacitance(self, electrode: str) -> float:
+        """Return an electrode's differential capacitance per area, from the tangent."""
         return self.once(Handle(electrode, "capacitance"), lambda: self._capacitance(electrode))
 
     def _capacitance(self, electrode: str) -> float:
@@ -180,7 +186,7 @@ class Branch(Evaluator):
 
 
 def mean_potentials(formulation: Formulation) -> np.ndarray:
-    """The μ_α of an equilibrium, which are uniform."""
+    """Return the μ_α of an equilibrium, which are uniform."""
     mu = formulation.potentials_at(formulation.nodal_values())
     if mu.ndim == 1:
         return mu
@@ -206,7 +212,7 @@ def assign(
     multipliers: Iterable[float],
     parameters: Position,
 ) -> None:
-    """Set a formulation that has no solver yet."""
+    """Set the state and the parameters of a formulation that has no solver yet."""
     for name, values in fields.items():
         # A checkpoint can hold more.
         if name in formulation.fields:

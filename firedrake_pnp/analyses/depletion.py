@@ -25,20 +25,19 @@ def _outer_activities(formulation: Formulation, nodes: np.ndarray) -> np.ndarray
 
 def exhaustion(formulation: Formulation) -> str:
     """Return a sentence that names an ion which an electrode has used up, or else none."""
-    if not (
-        formulation.has_transport and formulation.cell.currents and formulation.cell.surface_fluxes
-    ):
+    cell, comm = formulation.cell, formulation.grid.comm
+    if not (formulation.has_transport and cell.currents and cell.surface_fluxes):
         return ""
-    cell, comm, surfaces = formulation.cell, formulation.grid.comm, formulation.piece(SurfaceFluxes)
+    surfaces = formulation.piece(SurfaceFluxes)
     for name, nodes in surfaces.nodes.items():
         own = _outer_activities(formulation, nodes).min(axis=0, initial=np.inf)
         is_gone = np.min(comm.allgather(own), axis=0) < EXHAUSTED
         is_gone &= surfaces.changes[name].any(axis=0) & (bulks(cell).max(axis=0) > 0)
-        for index in np.flatnonzero(is_gone):
+        if is_gone.any():
             return (
-                f"{cell.electrolyte.species[index]} has run out at {name!r}, so the given current "
-                "can no longer be carried. That is Sand's time; end the run before it, or lower "
-                "the current"
+                f"{cell.electrolyte.species[is_gone.argmax()]} has run out at {name!r}, so the "
+                "given current can no longer be carried. That is Sand's time; end the run before "
+                "it, or lower the current"
             )
     return ""
 

@@ -43,11 +43,10 @@ class AdaptiveEquilibrium(Adaptive[EquilibriumEstimator]):
         """Solve at `setting`. The errors cover the capacitance of `electrode`, if there is one."""
         if self._forecast and (names := self._forecast.unresolvable(setting)):
             raise ResolutionError(
-                f"the layer at {names[0].removeprefix('=')!r} is too thin for the mesh to resolve: "
-                "below "
-                f"{self._forecast.thinnest * self._forecast.outline.unit:.1e} m. The density there "
-                "is far beyond physics; lower the potential, stiffen the electrolyte, or give the "
-                "electrode a stern_capacitance"
+                f"the layer at {names[0].removeprefix('=')!r} is too thin for the mesh to "
+                f"resolve: below {self._forecast.thinnest * self._forecast.outline.unit:.1e} m. "
+                "The density there is far beyond physics; lower the potential, stiffen the "
+                "electrolyte, or give the electrode a stern_capacitance"
             )
         target = self.current.formulation.scales.parameters(setting)
         is_primitive = isinstance(self.current.formulation, Primitive)
@@ -60,7 +59,7 @@ class AdaptiveEquilibrium(Adaptive[EquilibriumEstimator]):
             self._warn_if_short(setting)
         except (Stalled, StepFailed) as failure:
             advice = ". 'primitive' can leave 0 < y < 1; use the formulation 'full', which cannot"
-            raise ConvergenceError(f"{failure}{advice * is_primitive}") from None
+            raise ConvergenceError(f"{failure}{advice if is_primitive else ''}") from None
         return errors
 
     def _check_whole_block(self) -> None:
@@ -82,7 +81,10 @@ class AdaptiveEquilibrium(Adaptive[EquilibriumEstimator]):
         return float(formulation.scales.coupling * density * formulation.volume / area)
 
     def _warn_if_short(self, setting: Setting) -> None:
-        """A field that reaches the reservoir changes Q by half the square of its share."""
+        """Warn if the double layer of a half cell reaches its reservoir.
+
+        The share of the field that arrives there changes the charge by half of its square.
+        """
         cell, current = self.cell, self.current
         is_half_cell = (
             len(cell.reservoirs) == len(cell.surfaces) == 1

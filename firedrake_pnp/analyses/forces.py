@@ -30,7 +30,7 @@ PEAK_TO_MEAN = 10
 
 
 class Forces:
-    """On the grid of a branch, at its present state."""
+    """The forces on some bodies, on the grid of a branch and at its present state."""
 
     def __init__(self, branch: Branch, names: Sequence[str]) -> None:
         self.branch, self.names, at, system = branch, names, branch.formulation, branch.system
@@ -50,9 +50,9 @@ class Forces:
         )
 
     @cached_property
-    def _held(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each body, its nodes, and those of the boundaries that it does not touch."""
-        at, held = self.branch.formulation, {}
+    def _ends(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each body, the nodes at which its θ is 1, and those at which it is 0."""
+        at, ends = self.branch.formulation, {}
         own = {name: at.surfaces.wet_nodes(name, self.space) for name in self.names}
         every = {
             name: at.grid.nodes(self.space, name)
@@ -66,16 +66,16 @@ class Forces:
                 for other in every.values()
                 if not at.grid.comm.allreduce(len(np.intersect1d(nodes, other)))
             ]
-            held[name] = nodes, np.concatenate([nodes[:0], *apart])
-        return held
+            ends[name] = nodes, np.concatenate([nodes[:0], *apart])
+        return ends
 
     def _choose_weights(self) -> np.ndarray:
-        """It gives the mean force on each body that counts as small."""
+        """Solve for each θ, and return the mean force on each body that counts as small."""
         stresses, volumes = self._sizes.cells().T[:2]
         stresses = stresses / np.maximum(volumes, 1e-300)
         largest = max(self.branch.system.layout.norm(stresses), ROUNDING)
         self._stiffness.dat.data_wo[:] = stresses / largest + FAINT
-        for name, (ones, zeros) in self._held.items():
+        for name, (ones, zeros) in self._ends.items():
             values, matrix = np.zeros(own_nodes(self.space)), self._laplace.matrix()
             values[ones] = 1.0
             (x, b), rows = matrix.createVecs(), global_rows(matrix, np.union1d(ones, zeros))
@@ -93,7 +93,7 @@ class Forces:
         return SMALL * largest + CANCELLING * self._sizes.totals()[2:] / areas
 
     def _of(self, branch: Branch) -> Integrals:
-        """A component after another, for one body after another."""
+        """Return the integrals of all forces' components on a branch, one body after another."""
         at, dimension = branch.formulation, branch.formulation.grid.dimension
 
         def form(tests: ufl.core.expr.Expr) -> ufl.Form:
@@ -113,7 +113,7 @@ class Forces:
         return self._of(branch).totals().reshape(len(areas), -1) / areas
 
     def errors(self, rich: Branch, tolerance: float) -> dict[str, tuple[float, np.ndarray]]:
-        """The largest relative ones, against a richer solve, and what each cell adds to them."""
+        """Return the largest relative errors against an enriched solve, and each cell's share."""
         floor = self.branch.once("stress", self._choose_weights) + ROUNDING / tolerance
         ours, better = self._means(self.branch), self._means(rich)
         sizes = np.maximum(np.linalg.norm(better, axis=1), floor)
@@ -127,7 +127,10 @@ class Forces:
         return found
 
     def _pressure_gaps(self, rich: Branch) -> np.ndarray:
-        """Between plates, a probe should read the force. Points converge later than integrals."""
+        """Return the errors of the pressure between plates, by cell.
+
+        A probe there should read the force, but values at points converge later than integrals.
+        """
         if not self._gaps:
             at, system = self.branch.formulation, rich.system
             gap = PEAK_TO_MEAN * abs(pressure(at) - pressure(rich.formulation))
@@ -139,6 +142,7 @@ class Forces:
         return self._gaps.cells()
 
     def columns(self) -> dict[str, float]:
+        """Return the forces' columns of results.csv, in SI units."""
         self.branch.once("stress", self._choose_weights)
         at, row = self.branch.formulation, dict[str, float]()
         grid, unit = at.grid, at.cell.electrolyte.thermal_pressure / float(at.psi)

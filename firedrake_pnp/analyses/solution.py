@@ -28,12 +28,12 @@ class Solution:
 
     @property
     def mesh(self) -> fd.MeshGeometry:
-        """Its coordinates are in `length_unit`."""
+        """The Firedrake mesh, whose coordinates are in units of `length_unit`."""
         return self._formulation.grid.mesh
 
     @property
     def length_unit(self) -> float:
-        """In metres."""
+        """The length of one unit of the mesh's coordinates, in m."""
         return self._formulation.grid.unit
 
     @property
@@ -42,7 +42,13 @@ class Solution:
         return self._formulation.grid.bounds() * self.length_unit
 
     def sample(self, points: Probes, allow_outside: bool = False) -> dict[str, np.ndarray]:
-        """The columns at `points`, in metres. With `allow_outside`, those outside get NaN."""
+        """Return the columns at some points.
+
+        Args:
+            points: The points, each with one coordinate for each dimension, in m.
+            allow_outside: Whether a point outside the cell gets NaN. Otherwise it is an
+                `InputError`.
+        """
         points = as_points(points, self._formulation.grid.dimension)
         scaled = points / self.length_unit
         if self._located is None or not np.array_equal(self._located.points, scaled):
@@ -75,7 +81,7 @@ class Solution:
         return self._columns(values, np.zeros(len(values["phi"]), dtype=bool))
 
     def _is_dry(self, found: CellPoints) -> np.ndarray:
-        """Which points lie in a solid. Those on its face count as wet."""
+        """Return which points lie in a solid. Those on its face count as wet."""
         formulation = self._formulation
         depth = fd.Function(formulation.scalars)
         depth.dat.data[formulation.idle] = 1.0
@@ -83,7 +89,7 @@ class Solution:
         return ~is_wet & (abs(found.values(depth)) > 1e-6)
 
     def profile(self) -> dict[str, np.ndarray]:
-        """In 1D, `x_m` and the columns at every node, in order."""
+        """Return the position `x_m` and the columns at every node of a 1D cell, in order."""
         formulation = self._formulation
         if formulation.grid.dimension != 1:
             raise InputError("profile", "needs a 1D cell; use `sample` for a line cut")
@@ -95,7 +101,7 @@ class Solution:
         return {name: values[order] for name, values in whole.items()}
 
     def functions(self) -> dict[str, fd.Function]:
-        """Each column as a Firedrake function on `mesh`."""
+        """Return each column as a Firedrake function on `mesh`."""
         functions = {}
         for name, values in self._nodal_columns().items():
             functions[name] = fd.Function(self._formulation.scalars, name=name)
@@ -139,6 +145,7 @@ class Solution:
 
 
 def as_points(points: Probes, dimension: int) -> np.ndarray:
+    """Return a user's list of points as an array with a row for each, or refuse it."""
     try:
         array = np.array(points, dtype=float)
     except (TypeError, ValueError):

@@ -96,9 +96,8 @@ class TransportDriver(Driver):
         driven = self.analysis.driven(self.case.cell)
         adaptive.reach(scales.parameters(setting), after_step)
         errors = adaptive.adapt(lambda: adaptive.estimate(driven), after_step)
-        self._is_overlimiting = self._is_overlimiting or warn_if_overlimiting(
-            self.current.formulation
-        )
+        if not self._is_overlimiting:
+            self._is_overlimiting = warn_if_overlimiting(self.current.formulation)
         terminals, grid = Terminals(self.current), self.current.formulation.grid
         row = velocity_columns(self.current) | terminals.columns(setting)
         if driven and self.case.cell.conducts(driven):

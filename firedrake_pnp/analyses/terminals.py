@@ -1,4 +1,7 @@
-"""What passes through the reservoirs and surfaces of a moving branch. All is dimensionless."""
+"""What passes through the terminals, which are reservoirs and reacting surfaces.
+
+All is dimensionless, but for the columns of results.csv.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,9 +19,9 @@ from .branch import Branch
 
 
 class Throughput(NamedTuple):
-    """Through a terminal: the ions' current, their fluxes, and the flow of volume.
+    """What passes through a terminal: the ions' current, their fluxes, and the flow of volume.
 
-    In a transient, the `total` current includes that of the changing field.
+    In a transient, the `total` current includes the displacement current.
     """
 
     ionic: float
@@ -28,10 +31,10 @@ class Throughput(NamedTuple):
 
 
 class Terminals:
-    """Fluxes are totals from the weak residual or the rates, positive into the electrolyte.
+    """The fluxes of a steady state, as totals that are positive into the electrolyte.
 
-    A 1D cell can be a million times as long as its thinnest cells, whose rounding then shows in
-    them. One more solve removes that.
+    They come from the weak residual or the reactions' rates. A 1D cell can be a million times as
+    long as its thinnest cells, whose rounding then shows in them. One more solve removes that.
     """
 
     def __init__(self, branch: Branch) -> None:
@@ -57,46 +60,39 @@ class Terminals:
         return self.system.reading(functional, residual)
 
     def current(self, name: str) -> float:
-        """That of the ions."""
+        """Return the current that the ions carry through a terminal."""
         return self._flux(name, self.formulation.mixture.charges)
 
     def fluxes(self, name: str) -> np.ndarray:
-        """Of each ion."""
+        """Return the flux of each ion through a terminal."""
         return np.array(
             [self._flux(name, row) for row in np.eye(self.formulation.mixture.size)[:-1]]
         )
 
     def flow(self, name: str) -> float:
+        """Return the flow of volume through a terminal."""
         return self._flux(name, volume_weights(self.formulation))
 
     def potential(self, name: str) -> float:
         return self.system.at.get(handles.potential(name), 0.0)
 
     def potential_change(self, name: str, dx: np.ndarray) -> float:
-        """As the state moves along dx, for a unit rise in what is given on the terminal."""
+        """Return the change of a terminal's potential along its own tangent dx."""
         return self.system.controlled(dx).get(handles.potential(name), 1.0)
 
     def slope(self, name: str, dx: np.ndarray, direction: Position) -> tuple[float, float]:
-        """Return the changes in the ions' current and in the potential along a tangent.
-
-        The potential's is as `potential_change` has it.
-        """
-        system, functional, rise = (
-            self.system,
-            handles.current(name),
-            self.potential_change(name, dx),
-        )
+        """Return the changes in the ions' current and in the potential along a tangent."""
+        linear, current = self.branch.linear, handles.current(name)
+        rise = self.potential_change(name, dx)
         if not self._is_corrected:
-            return self.branch.linear.change_of(functional, dx), rise
-        residual = self.branch.linear.tangent_residual(dx, direction)
+            return linear.change_of(current, dx), rise
+        residual = linear.tangent_residual(dx, direction)
         more = self.branch.newton.correction(residual)
-        rise += system.controlled(more).get(handles.potential(name), 0.0)
-        return self.branch.linear.change_of(
-            functional, dx, residual
-        ) + self.branch.linear.change_of(functional, more), rise
+        rise += self.system.controlled(more).get(handles.potential(name), 0.0)
+        return linear.change_of(current, dx, residual) + linear.change_of(current, more), rise
 
     def conductance(self, name: str) -> float:
-        """dI/dV, with what is given on the other boundaries held."""
+        """Return dI/dV, while what is given on the other boundaries stays as it is."""
 
         def compute() -> float:
             if not self.branch.cell.conducts(name):

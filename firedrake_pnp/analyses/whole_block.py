@@ -11,7 +11,10 @@ SLACK = 1e-6
 
 
 class WholeBlock:
-    """Each field's residual must be below that of a state whose entries are off by `SLACK`."""
+    """The uncondensed equations of a branch, which its solution must meet too.
+
+    Each field's residual must be below that of a state whose entries are off by `SLACK`.
+    """
 
     def __init__(self, branch: Branch) -> None:
         self.branch = branch

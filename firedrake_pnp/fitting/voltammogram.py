@@ -59,10 +59,8 @@ class VoltammogramModel(Model):
     def _prepared(self, cell: Cell) -> TransportProblem:
         case = self.measured.case_for(cell)
         case = replace(case, numerics=replace(case.numerics, estimate_error=False))
-        start, settings = (
-            Reduced(case.cell, self._pattern.grid, self._pattern.degree),
-            extreme_settings(case),
-        )
+        start = Reduced(case.cell, self._pattern.grid, self._pattern.degree)
+        settings = extreme_settings(case)
         assign(start, {}, [], start.scales.at_rest(settings[-1]))
         problem = TransportProblem(Context(case, Effort()), start, {})
         problem.prepare(settings, self.after_step)
@@ -71,19 +69,16 @@ class VoltammogramModel(Model):
     def _add_tangent(
         self, problem: TransportProblem, run: TimeStepping, cell: Cell
     ) -> TerminalFluxes:
-        """Its first state is a Newton step from the leader's, which is as good as exact."""
-        leader, analysis, cell = (
-            problem.current,
-            problem.case.analysis,
-            self.measured.case_for(cell).cell,
-        )
+        """Make a nearby cell follow the steps, and return its readings.
+
+        Its first state is one Newton step from the leader's, which is as good as exact.
+        """
+        leader, analysis = problem.current, problem.case.analysis
+        cell = self.measured.case_for(cell).cell
         assert isinstance(analysis, Evolution)
         evaluator = Evaluator(leader.formulation.rebuilt(cell=cell))
-        system, scales, readings = (
-            evaluator.system,
-            evaluator.formulation.scales,
-            TerminalFluxes(evaluator),
-        )
+        system, scales = evaluator.system, evaluator.formulation.scales
+        readings = TerminalFluxes(evaluator)
         if system.layout.total != leader.system.layout.total:
             raise StepFailed("the equations have changed their form")
         system.set_parameters(scales.parameters(resting(cell, analysis.start(cell))))

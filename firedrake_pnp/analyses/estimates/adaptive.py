@@ -43,12 +43,14 @@ log = logging.getLogger(__name__)
 
 
 class Attempt(NamedTuple):
+    """A mesh that was tried for a point: its estimated error, and its size."""
+
     error: float
     unknowns: int
 
 
 def _has_stalled(history: Sequence[Attempt]) -> bool:
-    """Whether the last few meshes have failed to lower the error."""
+    """Return whether the last few meshes have failed to lower the error."""
     if len(history) > MOST_REFINEMENTS:
         return True
     earlier, last, recent = history[:-STALLED_MESHES], history[-1], history[-3:]
@@ -80,7 +82,7 @@ E = TypeVar("E", bound=EnrichedProblem)
 
 
 class Adaptive(Generic[E]):
-    """Refines the mesh of a branch, and judges the error that is left.
+    """It refines the mesh of a branch, and judges the error that is left.
 
     A point that misses the tolerance is kept, with one warning for the whole run. If it misses by
     so much that it is of no use, it is refused with a `ResolutionError`.
@@ -117,7 +119,7 @@ class Adaptive(Generic[E]):
         """Follow the branch to `target`, and refine the mesh wherever the branch stalls."""
 
         def keep() -> None:
-            """Newton's last update is tiny, so the tangent needs no Jacobian of its own."""
+            # Newton's last update is tiny, so the tangent needs no Jacobian of its own.
             self.current.linear.keep(min(1e-3 * self.tolerance, 1e-6))
 
         def on_the_way() -> None:
@@ -140,7 +142,7 @@ class Adaptive(Generic[E]):
                     raise
 
     def adapt(self, estimate: Callable[[], Estimate], after_step: Callback) -> dict[str, float]:
-        """Refine for the present state. Returns the errors on the final mesh, if estimated."""
+        """Refine for the present state, and return the errors on the final mesh, if estimated."""
         return self._refine(estimate, after_step, self.finer)
 
     def _refine(
@@ -176,13 +178,14 @@ class Adaptive(Generic[E]):
         return self._forces
 
     def with_forces(self, found: Estimate) -> Estimate:
+        """Return an estimate that also covers the forces on the `bodies`."""
         if not self.bodies or not math.isfinite(found.largest):
             return found
         own, shares = self.forces.errors(self.estimator.rich, self.tolerance), self.estimator.shares
         errors = {name: self.estimator.weight * gap for name, (gap, _) in own.items()}
 
         def indicators() -> np.ndarray:
-            """Errors anywhere in the fields reach the force too."""
+            # Errors anywhere in the fields reach the force too.
             others = (found.largest + errors["force"]) * shares(found.indicators())
             return others + sum(errors[name] * shares(own[name][1]) for name in own)
 
@@ -272,6 +275,7 @@ class Adaptive(Generic[E]):
         return None
 
     def _move_to(self, fine: Formulation, after_step: Callback) -> None:
+        """Carry the present state to a finer formulation, and solve it there."""
         self._forces = self._estimator = None
         old, coarse = self.current, self.current.formulation
         new = self._branch(fine)

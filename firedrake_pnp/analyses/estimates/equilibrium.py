@@ -29,7 +29,7 @@ QUICK = 3
 
 
 def _floors(rich: Branch, driven: str | None = None) -> tuple[np.ndarray, float]:
-    """The least that each surface's error is relative to, and the voltage in that.
+    """Return the least that each surface's error is relative to, and the voltage in that.
 
     Near zero charge, errors are relative to C times the largest potential, up to kT/e.
     """
@@ -51,7 +51,7 @@ def _floors(rich: Branch, driven: str | None = None) -> tuple[np.ndarray, float]
 
 
 def surface_errors(primal: Branch, rich: Branch, driven: str | None) -> tuple[np.ndarray, ...]:
-    """Of each surface's response, then of the capacitance; and what they are relative to."""
+    """Return the errors of the surfaces' responses and then the capacitance, and their scales."""
     better, (floors, voltage) = rich.responses(), _floors(rich, driven)
     misses, scales = abs(primal.responses() - better), np.maximum(abs(better), floors)
     ours, theirs = primal.means(), rich.means()
@@ -72,6 +72,7 @@ def surface_errors(primal: Branch, rich: Branch, driven: str | None) -> tuple[np
 
 
 def by_quantity(errors: np.ndarray, driven: str | None) -> dict[str, float]:
+    """Return the largest of the `surface_errors` for the charge, and that of the capacitance."""
     own = {"capacitance": float(errors[-1])} if driven else {}
     return {"charge": float(errors[:-1].max(initial=0.0)), **own}
 
@@ -105,7 +106,7 @@ class EquilibriumEstimator(EnrichedProblem):
         rich.path.leap(primal.path.position, guess, after_step)
 
     def estimate(self, electrode: str | None, after_step: Callback) -> Estimate:
-        """At the primal's present state, and for the capacitance of `electrode` if there is one."""
+        """Estimate the primal's present state, with the capacitance of any `electrode`."""
         self._solve(after_step)
         errors, scales = surface_errors(self.primal, self.rich, electrode)
         if self._may_hide:
@@ -117,7 +118,7 @@ class EquilibriumEstimator(EnrichedProblem):
 
     @cached_property
     def _missing_energy(self) -> tuple[fd.Function, Assembly]:
-        """In each cell, of the state and of a change of it."""
+        """A change of φ, and the assembly by cell of what the state and that change leave out."""
         fine, weak_form = self.rich.formulation, self.rich.system.weak_form
         mesh, change = fine.grid.mesh, fd.Function(fine.scalars)
         rho = fd.Constant(fine.scales.coupling) * (fine.material.charge + fine.regions.fixed_charge)
@@ -135,7 +136,7 @@ class EquilibriumEstimator(EnrichedProblem):
         return change, Assembly(weak_form.finish(form))
 
     def _hidden_errors(self, electrode: str | None) -> np.ndarray:
-        """By cell, what hidden layers add to each surface's response, then to the capacitance."""
+        """Return by cell what hidden layers add to each surface's response and the capacitance."""
         rich, (change, assembly) = self.rich, self._missing_energy
         cell, phi = rich.cell, rich.system.layout.slices["phi"]
 
@@ -162,7 +163,7 @@ class EquilibriumEstimator(EnrichedProblem):
         )
 
     def _indicators(self, electrode: str | None, errors: dict[str, float]) -> np.ndarray:
-        """Each cell's share of the errors last estimated."""
+        """Return each cell's share of the errors that were last estimated."""
         pairs = [(self.primal.system.x, self.rich.system.x, errors["charge"])]
         if electrode:
             pairs.append(

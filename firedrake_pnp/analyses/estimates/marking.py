@@ -1,4 +1,4 @@
-"""Which cells to refine."""
+"""The choice of the cells to refine, from their shares of the error."""
 
 import numpy as np
 
@@ -9,16 +9,16 @@ PER_HALVING = 4.0
 
 
 def mark(indicators: np.ndarray, share: float, comm: Comm) -> np.ndarray:
-    """The fewest cells, on all ranks together, that hold `share` of the error (Dörfler)."""
+    """Return the fewest cells of all ranks that hold a `share` of the error (Dörfler marking)."""
     thresholds = largest(comm, indicators.max(initial=0.0)) * 0.9 ** np.arange(0.5, 400)
     ordered = np.sort(indicators)[::-1]
     above = np.searchsorted(-ordered, -thresholds, side="right")
-    held = comm.allreduce(np.append(0.0, np.cumsum(ordered))[above])
-    return indicators >= thresholds[np.argmax(held >= share * held[-1])]
+    totals = comm.allreduce(np.append(0.0, np.cumsum(ordered))[above])
+    return indicators >= thresholds[np.argmax(totals >= share * totals[-1])]
 
 
 def count_halvings(indicators: np.ndarray, marked: np.ndarray, most: int, comm: Comm) -> np.ndarray:
-    """How often to halve each cell: up to `most` times for the worst, and once if just `marked`.
+    """Return how often to halve each cell: `most` times for the worst, once if just `marked`.
 
     Repeated halving never makes more pieces than halving every cell once would.
     """

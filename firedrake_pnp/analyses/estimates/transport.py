@@ -32,7 +32,10 @@ SMALL_ZETA = 0.1
 
 
 class TransportEstimator(EnrichedProblem):
-    """With a `step` of -1 it is a degree below the primal, where one above would cost too much."""
+    """It estimates a state with transport, from a solve at a degree that is `step` higher.
+
+    The step is -1 where a degree above the primal would cost too much.
+    """
 
     def __init__(self, primal: Branch, tolerance: float, step: int) -> None:
         self.fine = primal.formulation.rebuilt(degree=primal.formulation.degree + step)
@@ -55,13 +58,9 @@ class TransportEstimator(EnrichedProblem):
             slope + applied * (force - grad(mu))
             for slope, force, mu in zip(slopes, fine.driving_forces, fine.fields["mu"], strict=True)
         ]
+        fluxes = fine.piece(NernstPlanck).diffusive_fluxes(forces)
         densities = [
-            -sum(
-                inner(j, f)
-                for j, f in zip(
-                    fine.piece(NernstPlanck).diffusive_fluxes(forces), forces, strict=True
-                )
-            ),
+            -sum(inner(j, f) for j, f in zip(fluxes, forces, strict=True)),
             viscous_stress(fine, u["velocity"], u["velocity"]) if fine.has_flow else 0,
             inner(grad(u["phi"]), grad(u["phi"])),
             inner(grad(u["mu"]), grad(u["mu"])),

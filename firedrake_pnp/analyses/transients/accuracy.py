@@ -15,7 +15,7 @@ from .fluxes import TerminalFluxes
 # In kT/e, the least and the most that the error of a potential is relative to. The densities are
 # exponentials of it, so its error must stay well below 1.
 LEAST_POTENTIAL, MOST_POTENTIAL = 1e-5, 200.0
-# The error of a linear ion is relative to at least this share of its typical concentration.
+# The error of a Slotboom variable is relative to at least this share of its typical concentration.
 LEAST_FACTOR = 0.1
 # At a front of pH, the ions' errors count as if their factors added up to at least this.
 AT_FRONT = 0.05
@@ -29,15 +29,15 @@ def debye_time(branch: Branch) -> float:
 
 
 def field_groups(branch: Branch) -> Groups:
-    """Return the potentials, the linear ions, and with inertia the velocity."""
+    """Return the potentials, the Slotboom variables, and with inertia the velocity."""
     formulation, layout = branch.formulation, branch.system.layout
     indices = {name: np.arange(part.start, part.stop) for name, part in layout.slices.items()}
-    linear, charges = formulation.mixture.is_slotboom, formulation.mixture.charges
-    mu = indices["mu"].reshape(-1, len(linear))
-    groups = [np.append(indices["phi"], mu[:, ~linear]), mu[:, linear].ravel()]
+    is_slotboom, charges = formulation.mixture.is_slotboom, formulation.mixture.charges
+    mu = indices["mu"].reshape(-1, len(is_slotboom))
+    groups = [np.append(indices["phi"], mu[:, ~is_slotboom]), mu[:, is_slotboom].ravel()]
     if formulation.has_inertia and formulation.has_flow:
         groups.append(indices["velocity"])
-    is_ion = ~linear & (charges != 0)
+    is_ion = ~is_slotboom & (charges != 0)
     ions, psi_z = mu[:, is_ion], float(formulation.psi) * charges[is_ion]
 
     pairs = [mu[:, change > 0] for change, _ in autoprotolyses(formulation)]
@@ -113,7 +113,7 @@ class Currents:
         return np.array([density * area / depth, 0, 0.1 * amount])
 
     def _total_noise(self, name: str, ions: np.ndarray) -> np.ndarray:
-        """The field's charge takes the place of the ions' amounts, and is far smaller."""
+        """Return those sizes for a total current, which stores only the field's small charge."""
         branch = self.branch
         charge = branch.surfaces.areas[name] * branch.typical_capacitance
         return np.array([*ions[:2], charge / branch.formulation.scales.coupling])

@@ -69,10 +69,9 @@ class AdaptiveStepping:
         # An earlier release's checkpoint has no estimate of the error that its steps have left.
         self._is_outdated = "clock" in memory and problem.is_ready
         if saved := memory.get("steps"):
-            self.time, clock = saved["time"], Clock(**saved["clock"])
-            self.stepping = self._new_stepping(
-                saved["start"], clock, ErrorScales(**saved["extents"])
-            )
+            clock, scales = Clock(**saved["clock"]), ErrorScales(**saved["extents"])
+            self.stepping = self._new_stepping(saved["start"], clock, scales)
+            self.time = saved["time"]
             self.stepping.load(problem.context.stored, saved)
             self.stepping.show(self.time)
             self._fallback = self.stepping.fallback(self.time)
@@ -87,9 +86,8 @@ class AdaptiveStepping:
         if not self.stepping:
             return {}, {"clock": {}} if self._is_outdated else {}
         levels, steps = self.stepping.saved()
-        return levels, {
-            "steps": steps | {"time": self.time, "start": self.stepping.integrator.schedule.start}
-        }
+        steps |= {"time": self.time, "start": self.stepping.integrator.schedule.start}
+        return levels, {"steps": steps}
 
     def _new_stepping(self, start: Position, clock: Clock, scales: ErrorScales) -> TimeStepping:
         cell, known = self.case.cell, waveforms(self.case.cell)
@@ -223,13 +221,10 @@ class AdaptiveStepping:
             self._refine(finer, after_step)
 
     def _refine_after_stall(self, after_step: Callback) -> bool:
-        """Say whether there is a finer mesh to try."""
+        """Go back to the last row on a finer mesh, and return whether there was one."""
         stepping, adaptive = self.stepping, self.problem.adaptive
-        if (
-            not (stepping and stepping.enriched)
-            or adaptive.obstacle
-            or len(stepping.clock.times) < 2
-        ):
+        has_estimate = stepping and stepping.enriched and len(stepping.clock.times) > 1
+        if not stepping or not has_estimate or adaptive.obstacle:
             return False
         found = self._estimate(stepping, stepping.clock.time)
         errors = dict.fromkeys(found.errors, max(found.largest, 10 * adaptive.tolerance))
@@ -275,8 +270,8 @@ def _warn_if_infinite_at_start(cell: Cell, analysis: Analysis) -> bool:
     keys = [f"{k}.concentrations: they jump" for k, r in cell.openings.items() if r.concentrations]
     keys += [
         f"{name}.reactions: {reaction} is reversible"
-        for name, exchange in cell.surface_fluxes.items()
-        for reaction in exchange.reactions
+        for name, surface in cell.surface_fluxes.items()
+        for reaction in surface.reactions
         if reaction.rate_constant == REVERSIBLE
     ]
     if not keys or analysis.is_steady():

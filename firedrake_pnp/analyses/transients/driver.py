@@ -42,7 +42,7 @@ class TransientDriver(TransportDriver):
 
     @staticmethod
     def check_restart(case: Case, record: Mapping[str, Any], rows: Mapping[int, Row]) -> None:
-        """Functions are not stored, so compare them at the finished times and the one reached."""
+        """Refuse a function of time that has changed. Only its values can be compared."""
         reached, scales = record["time"], record["scales"]
         for drive in filter(lambda each: each.switches_on, case.cell.parameters.values()):
             if not is_function(drive.given):

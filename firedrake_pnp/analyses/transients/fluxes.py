@@ -12,18 +12,15 @@ from ..terminals import Throughput
 
 
 class TerminalFluxes:
-    """All are dimensionless totals, and positive into the electrolyte.
+    """The readings of a transient: dimensionless totals, which are positive into the electrolyte.
 
     `currents` has the place of each conductor's current, of the ions and the field together.
     `fluxes` has the places of each terminal's ions, and `flows` that of each reservoir's volume.
     """
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, self.formulation, self.system = (
-            evaluator,
-            evaluator.formulation,
-            evaluator.system,
-        )
+        self.evaluator = evaluator
+        self.formulation, self.system = evaluator.formulation, evaluator.system
         cell, mixture, places = evaluator.cell, self.formulation.mixture, count()
         self.charges, self._volumes = mixture.charges[:-1], volume_weights(self.formulation)
         self.currents = {name: next(places) for name in [*cell.electrodes, *cell.reservoirs]}
@@ -63,10 +60,8 @@ class TerminalFluxes:
         balances = rows[self.system.layout.slices["mu"]].reshape(-1, len(self._volumes))
         for name, fixed in self._openings.items():
             totals = np.sum(fixed.shares * balances[fixed.entries].T, axis=1)
-            values[self.fluxes[name]], values[self.flows[name]] = (
-                totals[:-1],
-                totals @ self._volumes,
-            )
+            values[self.fluxes[name]] = totals[:-1]
+            values[self.flows[name]] = totals @ self._volumes
             if field_charge is not None:
                 values[self.currents[name]] = np.sum(fixed.shares * field_charge[fixed.entries])
 
@@ -106,16 +101,11 @@ class TerminalFluxes:
         return values
 
     def throughputs(self, values: np.ndarray) -> Mapping[str, Throughput]:
-        return {
-            name: Throughput(
-                float(self.charges @ values[places]),
-                values[places],
-                float(values[self.flows[name]]) if name in self.flows else 0.0,
-                float(
-                    values[self.currents[name]]
-                    if name in self.currents
-                    else self.charges @ values[places]
-                ),
-            )
-            for name, places in self.fluxes.items()
-        }
+        """Return what passes through each terminal, given the readings."""
+        found = {}
+        for name, places in self.fluxes.items():
+            ionic = float(self.charges @ values[places])
+            flow = float(values[self.flows[name]]) if name in self.flows else 0.0
+            total = float(values[self.currents[name]]) if name in self.currents else ionic
+            found[name] = Throughput(ionic, values[places], flow, total)
+        return found

@@ -26,11 +26,11 @@ BULK_FLUX_WEIGHT = 0.1
 
 
 class EnrichedSteps(Companion):
-    """The transient at a higher degree. It starts from the leader's difference to it, which is
-    small and smooth, so one update with old factors nearly always solves a step.
+    """The transient at a higher degree, along the steps of the leading one.
 
-    `sizes` has two rows: the integral over time of each reading's magnitude, and the most that this
-    has been at a row of the table.
+    Its difference from the leader is small and smooth, so one update with old factors nearly always
+    solves a step. `sizes` has two rows: the integral over time of each reading's magnitude, and the
+    most that the reading has been at a row of the table.
     """
 
     def __init__(self, estimator: TransportEstimator, leader: Trajectory) -> None:
@@ -48,7 +48,7 @@ class EnrichedSteps(Companion):
         return self.estimator.embedded(x)
 
     def correct(self, measure: Measure) -> None:
-        """A mesh on which the two degrees are far apart is too coarse, and the estimate says so."""
+        """Solve the step. If that fails, the mesh is too coarse, and the estimate says so."""
         system, guess = self.trajectory.system, self.trajectory.system.x
         try:
             self.corrector.solve(measure)
@@ -141,9 +141,5 @@ class EnrichedSteps(Companion):
                 estimator.energies(own - estimator.embedded(theirs))[DIFFUSION]
             )
         system.set_state(present)
-        shares = (
-            estimator.shares(cells[DIFFUSION])
-            + estimator.shares(cells[FIELD])
-            + estimator.shares(earlier)
-        )
+        shares = sum(map(estimator.shares, [cells[DIFFUSION], cells[FIELD], earlier]))
         return max(errors.values()) * shares + errors["flow"] * estimator.shares(cells[VISCOSITY])

@@ -38,7 +38,7 @@ class Fallback:
     layouts: list[Layout]
 
     def state(self, index: int) -> np.ndarray:
-        """Return that of one of the integrator's trajectories."""
+        """Return the state of one of the integrator's trajectories."""
         return self.weights @ self.levels[index].x[: len(self.weights)]
 
 
@@ -86,6 +86,7 @@ class TimeStepping:
         self.trajectory.show(time, self.integrator.weights(time))
 
     def values(self, time: float) -> np.ndarray:
+        """Return the readings at a time within the last step."""
         return self.trajectory.readings(self.integrator.weights(time))
 
     def time_errors(self, time: float, values: np.ndarray) -> np.ndarray:
@@ -134,20 +135,13 @@ class TimeStepping:
             self.corrected.trajectory.levels.readings[0] = self.trajectory.levels.readings[0]
 
     def fallback(self, time: float) -> Fallback:
+        """Return all that is needed to go back to a time within the last step."""
         integrator, grid = self.integrator, self.adaptive.current.formulation.grid
         trajectories, extents = integrator.trajectories, replace(integrator.norm.extents)
         levels, layouts = [t.levels for t in trajectories], [t.system.layout for t in trajectories]
         sizes = self.enriched.sizes if self.enriched else None
-        return Fallback(
-            time,
-            replace(self.clock),
-            levels,
-            integrator.weights(time),
-            extents,
-            sizes,
-            grid,
-            layouts,
-        )
+        weights = integrator.weights(time)
+        return Fallback(time, replace(self.clock), levels, weights, extents, sizes, grid, layouts)
 
     def go_back(self, fallback: Fallback, share: float) -> None:
         """Return to a fallback of this run, and keep to a `share` of the tolerance from there."""
@@ -179,10 +173,9 @@ class TimeStepping:
     def saved(self) -> tuple[Functions, dict[str, Any]]:
         """Return what a checkpoint keeps: functions on the mesh, and a record."""
         integrator, functions, levels = self.integrator, Functions(), []
-        for index, (trajectory, corrector) in enumerate(
-            zip(integrator.trajectories, integrator.correctors, strict=True)
-        ):
-            own, record = saved_levels(f"levels{index}", trajectory, corrector.newton.linear)
+        for index, trajectory in enumerate(integrator.trajectories):
+            linear = integrator.correctors[index].newton.linear
+            own, record = saved_levels(f"levels{index}", trajectory, linear)
             functions |= own
             levels.append(record)
         return functions, {
@@ -198,13 +191,8 @@ class TimeStepping:
         """Take the rest of what was `saved`, beside the clock and the extents."""
         trajectories, correctors = self.integrator.trajectories, self.integrator.correctors
         for index, levels in enumerate(record["levels"]):
-            load_levels(
-                f"levels{index}",
-                trajectories[index],
-                correctors[index].newton.linear,
-                fields,
-                levels,
-            )
+            linear = correctors[index].newton.linear
+            load_levels(f"levels{index}", trajectories[index], linear, fields, levels)
         for corrector, own in zip(correctors, record["correctors"], strict=True):
             corrector.renew()
             corrector.is_slow, corrector.contraction = own

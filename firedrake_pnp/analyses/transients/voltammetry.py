@@ -31,6 +31,8 @@ PASSING = ("_A", "_A_m", "_A_m2", "_mol_s", "_mol_m2_s", "_flow_m2_s", "_flow_m3
 
 
 class VoltammetryDriver(TransientDriver):
+    """It runs a transient whose currents' errors are relative to their peaks."""
+
     analysis: Voltammetry
     is_relative_to_peak = True
 
@@ -81,7 +83,7 @@ class VoltammetryDriver(TransientDriver):
 
 
 def peaks(case: Case, table: Columns) -> Iterator[dict[str, Any]]:
-    """Those of the current inside each leg, from a parabola through the three nearest rows."""
+    """Yield the current's peaks in each leg, from a parabola through the three nearest rows."""
     from scipy.signal import find_peaks  # It takes half a second.
 
     assert isinstance(case.analysis, Voltammetry)

@@ -14,12 +14,15 @@ Source = np.ndarray | float
 
 
 class Companion:
-    """Its difference from the leader is found to a relative `accuracy`, with a `corrector`."""
+    """A solution that takes the leader's steps, and is solved by a `corrector`.
+
+    Its difference from the leader is found to the relative `accuracy`.
+    """
 
     accuracy = 0.03
     # In units of the tolerance, an error in that difference that is too small to matter.
     negligible = 0.02
-    # Those of the `Control`, if its space is not the leader's.
+    # The groups of unknowns whose errors count, if its space is not the leader's.
     groups: Groups | None = None
 
     def __init__(self, trajectory: Trajectory, corrector: Corrector) -> None:
@@ -82,7 +85,7 @@ class DefectCorrection(Companion):
         return (1 - self.share) * leader.system.residual() - self.share * truncation
 
     def correct(self, measure: Measure) -> None:
-        """Where an ion is all but absent, its μ can be anything. One bounded update serves then."""
+        """Solve the step. An ion that is all but absent can have any μ, so one update may serve."""
         system, guess = self.trajectory.system, self.trajectory.system.x
         try:
             self.corrector.iterate(system, measure)

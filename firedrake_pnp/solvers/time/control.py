@@ -46,12 +46,15 @@ class Groups:
 
 @dataclass(frozen=True, eq=False)
 class StepControl:
-    """The errors of some `groups` of the unknowns count, and those of some `currents`.
+    """What the steps keep within the `tolerance`: some unknowns, and some currents.
 
-    A group's error is relative to how far it has moved, taken between its floor and its ceiling.
-    Each current is a row of weights for the readings, and its error is relative to itself. Only the
-    first so many are `controlled`. `noise` gives what rounding does to the currents, at a state and
-    a rate.
+    Attributes:
+        groups: The unknowns whose errors count. A group's error is relative to how far it has
+            moved, taken between its entries of `floors` and `ceilings`.
+        currents: A row of weights of the readings for each current, whose error is relative to
+            itself.
+        controlled: So many of the currents, from the first, choose the steps.
+        noise: Gives what rounding does to the currents, at a state and a rate.
     """
 
     tolerance: float
@@ -80,7 +83,7 @@ class ErrorScales:
 
 
 class ErrorNorm:
-    """Measures errors in units of the tolerance, with scales that `prepare` sets for each step."""
+    """It measures errors in units of the tolerance, with scales that `prepare` sets for a step."""
 
     def __init__(self, control: StepControl, trajectory: Trajectory, extents: ErrorScales) -> None:
         self.control, self.trajectory, self.extents = control, trajectory, extents
@@ -107,6 +110,7 @@ class ErrorNorm:
         return np.maximum(dying, noise / tolerance)
 
     def prepare(self, step: Step, guess: np.ndarray, wait: float) -> None:
+        """Set the scales for a step, given its `guess` and the `wait` in s for the next row."""
         levels, extents, tolerance = self.trajectory.levels, self.extents, self.tolerance
         self.control.groups.weigh_at(levels.x[0])
         relaxed = max(wait / step.times[0], 1.0)

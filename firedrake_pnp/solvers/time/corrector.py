@@ -99,11 +99,8 @@ class Corrector:
                 return count
             if not size < max(1.5 * last, 1.0):
                 break
-            updates, ends, last = (
-                [*updates[-kept:], update],
-                [*ends[-kept:], end],
-                max(size, 1e-300),
-            )
+            updates, ends = [*updates[-kept:], update], [*ends[-kept:], end]
+            last = max(size, 1e-300)
         raise StepFailed("the old Jacobian no longer serves")
 
 

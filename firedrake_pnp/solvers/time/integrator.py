@@ -155,9 +155,8 @@ class Integrator:
         step = Step.of(max(corner + length, corner * (1 + 1e-13)), [length, 0.0], order=1)
         guess = trajectory.levels.x[0]
         if jumps:
-            before = self.schedule.before_jump(clock.time) | {
-                "rate": step.rate * trajectory.time_unit
-            }
+            before = self.schedule.before_jump(clock.time)
+            before["rate"] = step.rate * trajectory.time_unit
             trajectory.pose(step, guess)
             path = Continuation(self.corrector.newton, self.system.values | before)
             self.system.restore(guess)

@@ -12,11 +12,16 @@ SAME = 2e-14
 
 @dataclass
 class Schedule:
-    """`drive` gives the parameters at a time in s, and `start` has those before t = 0.
+    """How the parameters change in time, and where that makes the steps stop.
 
-    The drive's slope may change at the `corners`, and its value just after the `jumps`, which are
-    among them. One that `is_opaque` may do so anywhere. No step passes the `end`, nor any row if
-    it `lands_on_rows`.
+    Attributes:
+        drive: Gives the parameters at a time in s.
+        start: The parameters before t = 0.
+        corners: The times at which the drive's slope may change.
+        jumps: The corners just after which its value changes too.
+        end: The time that no step passes.
+        is_opaque: Whether the drive is a function that may have corners and jumps anywhere.
+        lands_on_rows: Whether a step ends at each row, which is otherwise interpolated.
     """
 
     drive: Callable[[float], Position]
@@ -37,7 +42,7 @@ class Schedule:
         return is_listed or self.is_opaque or time == 0
 
     def has_jumped(self, time: float, row: float) -> bool:
-        """Say whether a row comes just after a jump at a time, which is the same but for that."""
+        """Return whether the drive jumps between a corner and a row at the same time."""
         if not (time == 0 or self.is_opaque):
             return False
         before, after = self.before_jump(time), self.drive(row)

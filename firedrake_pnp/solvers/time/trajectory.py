@@ -16,6 +16,8 @@ ROUNDING = 1e-15
 
 
 class Observer(Protocol):
+    """It reads the currents and the fluxes off a system."""
+
     def sample(self) -> tuple[np.ndarray, np.ndarray]:
         """Return two arrays. Each reading is the first, plus the time derivative of the second."""
 
@@ -31,7 +33,10 @@ class Level(NamedTuple):
 
 
 class Trajectory:
-    """`drive` gives the parameters at a time in s, and `time_unit` is the system's, in s."""
+    """The last few `levels` of a system's solution, and the means to pose its next step.
+
+    `drive` gives the parameters at a time in s, and `time_unit` is the system's unit of time, in s.
+    """
 
     def __init__(
         self,
