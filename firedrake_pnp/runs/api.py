@@ -1,4 +1,4 @@
-"""The two front doors: `solve` and `load`."""
+"""The functions with which a program solves a case, or opens a result that was saved."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -53,12 +53,26 @@ def solve(
     progress: bool = False,
     comm: "Comm | None" = None,
 ) -> Result:
-    """Solve a cell: at equilibrium as given, or for an analysis such as a `Sweep`.
+    """Solve a cell, at equilibrium as it is given or for an analysis such as a `Sweep`.
 
-    `probes` are points, in metres, at which to sample the fields, and `forces` the boundaries whose
-    force to report. Files are written only if there is an `output`, which with `fields="all"` gets
-    the fields at every point. All ranks of `comm` (by default the mesh's, or the world) must make
-    the call.
+    All ranks of the communicator must make the call.
+
+    Args:
+        cell: The electrolyte, the geometry and the boundaries.
+        analysis: What to compute. Without one, it is the cell's equilibrium or steady state.
+        numerics: The tolerance, and other settings of the mesh and the solvers.
+        probes: The points at which to sample the fields, in m.
+        forces: The names of the boundaries whose force to report.
+        fields: "last" to write the fields at the last point, or "all" for every point.
+        output: The folder for the tables, the pictures and the checkpoint. Without one, no file is
+            written.
+        progress: Whether to describe the mesh and draw a progress bar.
+        comm: The MPI communicator. The default is that of a `FiredrakeMesh`, or else the world.
+
+    Raises:
+        InputError: The case cannot be solved as it is given.
+        ConvergenceError: A point was not reached. Its `result` has the finished points.
+        Interrupted: A signal or the time limit stopped the run. It has a `result` too.
     """
     case = Case(cell, analysis, numerics or Numerics(), probes, forces, fields=fields).checked()
     if fields == "all" and output is None:
@@ -91,9 +105,13 @@ def solve(
 
 
 def load(folder: str | os.PathLike[str], comm: "Comm | None" = None) -> Result:
-    """The result in an output folder or a checkpoint file, without solving again.
+    """Return the result that a run saved, without solving again.
 
-    A potential that was a function of time is not stored, and reads as 0 in its `cell`.
+    A potential that was a function of time is not stored, and reads as 0 in the result's `cell`.
+
+    Args:
+        folder: An output folder, or a checkpoint file.
+        comm: The MPI communicator, of any size. The default is the world.
     """
     from ..files.checkpoints import read_checkpoint
     from .simulation import stored_result

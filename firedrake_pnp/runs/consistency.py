@@ -28,7 +28,7 @@ MOST_SOLUTE = 0.7
 
 
 def warn_if_compressed(formulation: Formulation) -> bool:
-    """Whether it did. The pressure is highest where the potential is most extreme."""
+    """Warn if the mixture is compressed beyond what its law holds for. Say whether it did."""
     if not formulation.mixture.model.is_elastic or isinstance(formulation, Primitive):
         return False
     if not (beta := value_of(formulation.parameters["compliance"]) / value_of(formulation.psi)):
@@ -37,6 +37,7 @@ def warn_if_compressed(formulation: Formulation) -> bool:
         k: f.dat.data_ro for k, f in formulation.derived().items()
     }
     wet = np.delete(np.arange(len(values["phi"])), formulation.idle)
+    # The pressure is highest where the potential is most extreme.
     ends = wet[[values["phi"][wet].argmin(), values["phi"][wet].argmax()]] if len(wet) else wet
     pressures = formulation.composition({k: v[ends] for k, v in values.items()}).pressure
     highest = largest(formulation.grid.comm, pressures.max(initial=0.0))
@@ -95,7 +96,7 @@ def _solute_volume(mixture: Mixture, mu: np.ndarray, least: float) -> float:
 
 
 def check_balance(formulation: Formulation, settings: Sequence[Setting]) -> None:
-    """In a closed cell, only electrodes can make up for a net charge of ions and walls."""
+    """Refuse a closed cell with a net charge, or warn if its electrodes can make up for that."""
     cell = formulation.cell
     if cell.has_bulk or (cell.electrolyte.is_neutral and not cell.is_floating):
         return
@@ -114,11 +115,8 @@ def check_balance(formulation: Formulation, settings: Sequence[Setting]) -> None
         ions = cell.electrolyte.in_setting(setting)
         excess = ions.net_concentration + sum(walls)
         # Loose enough for input rounded to six digits. A uniform background takes up the rest.
-        if (
-            abs(excess)
-            <= 1e-5 * max([abs(ions.net_concentration), *map(abs, walls)])
-            + 1e-9 * ions.gross_concentration
-        ):
+        largest_part = max([abs(ions.net_concentration), *map(abs, walls)])
+        if abs(excess) <= 1e-5 * largest_part + 1e-9 * ions.gross_concentration:
             continue
         cause = (
             "the cell is not neutral: charge × concentration adds up to "
@@ -133,14 +131,14 @@ def check_balance(formulation: Formulation, settings: Sequence[Setting]) -> None
 def check_contacts(
     formulation: Formulation, settings: Sequence[Setting], driven: str | None, is_fixed: bool
 ) -> None:
-    """Conductors that touch at different potentials have infinite charge."""
+    """Refuse conductors that touch at different potentials, whose charge would be infinite."""
     cell = formulation.cell
     laws = {name: reservoir_law(formulation, name) for name in cell.reservoirs}
     for pair in formulation.surfaces.touching:
         values = list(map(formulation.scales.parameters, settings))
-        held = [formulation.surfaces.fixed[name].parameter or "" for name in pair]
+        given = [formulation.surfaces.fixed[name].parameter or "" for name in pair]
         floats = any(name in cell.currents for name in pair)
-        differ = any(v.get(held[0], 0.0) != v.get(held[1], 0.0) for v in values)
+        differ = any(v.get(given[0], 0.0) != v.get(given[1], 0.0) for v in values)
         if all(name in laws for name in pair):
             differ = any(abs(laws[pair[0]](v) - laws[pair[1]](v)).max() > 1e-12 for v in values)
             cause = (
@@ -159,25 +157,26 @@ def check_contacts(
 
 
 def check_pressures(formulation: Formulation, settings: Sequence[Setting]) -> None:
+    """Refuse reservoirs at different pressures in 1D, where nothing resists a flow."""
     cell = formulation.cell
     if formulation.grid.dimension > 1:
         return
     for setting in settings:
-        first, *others = [setting[handles.pressure(name)] for name in cell.reservoirs] or [0.0]
-        if any(pressure != first for pressure in others):
+        pressures = {key: setting[key] for key in map(handles.pressure, cell.reservoirs)}
+        if len(set(pressures.values())) > 1:
             raise InputError(
-                f"boundary.{max(cell.reservoirs, key=lambda k: abs(setting[f'{k}.pressure']))}"
-                ".pressure",
+                f"boundary.{max(pressures, key=lambda key: abs(pressures[key]))}",
                 "differs from the other reservoir's, and in 1D nothing would resist the flow",
             )
 
 
 def check_reactions(formulation: Formulation, is_steady: bool) -> None:
+    """Warn of doubtful reactions, and refuse given fluxes that leave no steady state."""
     cell, electrolyte = formulation.cell, formulation.cell.electrolyte
-    for doubt in filter(None, [electrolyte.network.doubt()]):
+    if doubt := electrolyte.network.doubt():
         warnings.warn(f"electrolyte.reactions: {doubt}", CaseWarning, stacklevel=1)
-    for name, exchange in cell.surface_fluxes.items():
-        for doubt in filter(None, [exchange.doubt(electrolyte)]):
+    for name, surface in cell.surface_fluxes.items():
+        if doubt := surface.doubt(electrolyte):
             warnings.warn(f"boundary.{name}.reactions: {doubt}", CaseWarning, stacklevel=1)
     if cell.is_open or not is_steady or not cell.surface_fluxes:
         return
@@ -189,8 +188,8 @@ def check_reactions(formulation: Formulation, is_steady: bool) -> None:
     areas = formulation.surfaces.areas
     given = {k: areas[k] * kept @ e.given(electrolyte) for k, e in cell.surface_fluxes.items()}
     is_gained = abs(sum(given.values())) > 1e-9 * sum(map(abs, given.values()))
-    for name in (name for name, own in given.items() if own[is_gained].any()):
+    if names := [name for name, own in given.items() if own[is_gained].any()]:
         raise InputError(
-            f"boundary.{name}.fluxes",
+            f"boundary.{names[0]}.fluxes",
             "nothing makes up for them in this closed cell, so it has no steady state",
         )

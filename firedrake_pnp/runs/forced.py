@@ -19,9 +19,14 @@ from ..solvers.nonlinear.newton import Newton
 def solve_forced(
     cell: Cell, forcing: Forcing, numerics: Numerics | None = None
 ) -> dict[str, fd.Function]:
-    """The formulation's own dimensionless fields, on the cell's `FiredrakeMesh` as it is.
+    """Make one Newton solve with sources, and return the formulation's dimensionless fields.
 
-    It makes one Newton solve. Lengths are in the mesh's unit, and φ in kT/e.
+    Lengths are in the mesh's unit, and φ is in kT/e.
+
+    Args:
+        cell: A cell on the `FiredrakeMesh` that the forcing is written on. It is not refined.
+        forcing: The sources, the boundary fluxes and the electrodes' potential.
+        numerics: The formulation, the degree and the PETSc options.
     """
     if not isinstance(cell.geometry, FiredrakeMesh):
         raise InputError("geometry", "must be the FiredrakeMesh that the forcing is written on")

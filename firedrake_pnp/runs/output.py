@@ -26,6 +26,8 @@ SHARED_FILES = [
 
 
 class RunFolder(Folder):
+    """The output folder of a solve. Rank 0 writes all but the fields."""
+
     saved = CHECKPOINT
 
     def outputs(self) -> list[str]:
@@ -74,7 +76,7 @@ class RunFolder(Folder):
         paraview.write(path, functions)
 
     def write_piece(self, solution: "Solution", number: int) -> str:
-        """One of a series of fields, and its file's name."""
+        """Write one of a series of fields, and return its file's name."""
         path = self.path / paraview.PIECES / f"point_{number}.pvd"
         self._write_fields(path, solution)
         return on_root(self.comm, lambda: paraview.piece_of(path))

@@ -29,19 +29,20 @@ TIME_LIMIT = "the time limit"
 
 
 def say(comm: Comm, message: str) -> None:
+    """Print a message once, from rank 0, on the standard error stream."""
     if comm.rank == 0:
         print(Progress.line_break() + message, file=sys.stderr, flush=True)
 
 
 class _Signalled(KeyboardInterrupt):
-    """Raised wherever the program is, so its `except Exception` must not catch it."""
+    """A signal raises this wherever the program is, and no `except Exception` catches it."""
 
 
 class Stop:
-    """While it is entered, a signal is noted, for `reason` to give. With `at_once` it also raises.
+    """A context in which a signal is noted, for `reason` to give. With `at_once` it also raises.
 
-    The innermost one decides, and all share what was noted. None is left without an error while
-    a signal has had no effect.
+    The innermost context decides, and all share what was noted. Leaving one raises `Interrupted` if
+    a signal has had no effect yet.
     """
 
     _signal: str | None = None
@@ -97,7 +98,7 @@ class Stop:
 
 
 def _may_come_from_a_signal(error: BaseException) -> bool:
-    """A signal also ends the compiler or a mesh reader, and their failure is then no fault."""
+    """Return whether an error may be that of a compiler or a mesh reader which a signal ended."""
     is_verdict = isinstance(error, ConvergenceError | Interrupted | StorageError)
     return isinstance(error, Exception | _Signalled) and not is_verdict
 
@@ -106,8 +107,11 @@ def _may_come_from_a_signal(error: BaseException) -> bool:
 def exit_on_error(source: str = "") -> Iterator[None]:
     """Wrap a program's body, so that an error ends all ranks with one message and its exit status.
 
-    A signal does so too: in `solve` after the current step, and elsewhere at once.
-    `source` is named in messages about bad input. Warnings are shown once, by rank 0.
+    A signal does so too: in `solve` after the current step, and elsewhere at once. Warnings are
+    shown once, by rank 0.
+
+    Args:
+        source: What messages about bad input name as its origin, such as a file.
     """
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
@@ -151,7 +155,7 @@ def _end(comm: Comm, error: BaseException, source: str) -> NoReturn:
 
 
 def _all_arrive(comm: Comm, seconds: float = 10.0) -> bool:
-    """Whether every rank has met an error too. Messages cannot be mistaken for a collective."""
+    """Return whether every rank has met an error too, by messages that no collective can match."""
     from mpi4py import MPI
 
     tag, deadline = 32_001, time.monotonic() + seconds

@@ -14,7 +14,7 @@ LOG = logging.getLogger("firedrake_pnp")
 
 
 class _AboveBar(logging.Handler):
-    """Writes each record on a line of its own, and draws the bar again below it."""
+    """It writes each record on a line of its own, and draws the bar again below it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         tqdm.write(record.getMessage(), file=sys.stderr)
@@ -59,7 +59,7 @@ class Progress:
 
     @staticmethod
     def line_break() -> str:
-        """What must go before any text on the standard error stream."""
+        """Return what must go before any text on the standard error stream."""
         return "\n" if Progress._is_drawn else ""
 
     def show(self, newton_steps: int, new_points: int = 0) -> None:

@@ -6,7 +6,7 @@ TESTED_FIREDRAKE = "2026.10.0"
 
 
 def untested_release() -> str | None:
-    """What to say if another one is installed. It does not import Firedrake, which may fail."""
+    """Return a warning if another release is installed. It imports none, since that may fail."""
     try:
         found = metadata.version("firedrake")
     except metadata.PackageNotFoundError:

@@ -21,9 +21,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """`table[column]` has a value for each finished point, in the order asked, and so has
-    `result[column]`. `probes[column]` has a row for each point and a column for each probe.
-    `summary` is as in summary.json, and `solution` has the fields at the last point.
+    """The tables and the last fields of a run. `result[column]` is short for `table[column]`.
+
+    Args:
+        cell: The cell that was solved.
+        table: The columns of results.csv, whose names end in their units. Each has a value for each
+            finished point, in the order asked.
+        probes: The columns of probes.csv, each with a row for each point and a column for each
+            probe.
+        summary: What summary.json holds.
+        solution: The fields at the last point.
+        analysis: The analysis that was asked for, if there was one.
     """
 
     cell: Cell
@@ -37,9 +45,9 @@ class Result:
         return self.table[column]
 
     def plot(self) -> "Figures":
-        """The pictures of an output folder, as a list of Matplotlib figures.
+        """Return the pictures of an output folder, as a list of Matplotlib figures.
 
-        It also takes their names, as in `result.plot()["curves"]`. Call it on all ranks.
+        The list also takes their names, as in `result.plot()["curves"]`. Call it on all ranks.
         """
         from ..plotting.plots import Plots
 
@@ -47,7 +55,7 @@ class Result:
         return Plots(case, self.table, self.solution).figures()
 
     def to_pandas(self) -> "DataFrame":
-        """A row for each point: the `table`, then `probe0_potential_V` and so on."""
+        """Return a data frame with the `table`, and then `probe0_potential_V` and so on."""
         from pandas import DataFrame
 
         probed = {
@@ -62,7 +70,7 @@ class Result:
         errors = np.ravel([v for k, v in self.table.items() if k.endswith("_error")])
         known = errors[~np.isnan(errors)]
         error = f"estimated errors up to {known.max():.0e}" if len(known) else "no error estimate"
-        points = f"{count} point{'s' * (count != 1)}"
+        points = "1 point" if count == 1 else f"{count} points"
         return f"{points}, {summary['dofs']:,} unknowns, {error}: {summary['status']}"
 
     def __repr__(self) -> str:

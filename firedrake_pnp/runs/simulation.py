@@ -48,6 +48,7 @@ from .results import Result
 
 
 def first_grid(case: Case, comm: Comm) -> FirstGrid:
+    """Return the mesh that a case starts on, which is graded for all of its points."""
     cell, request = case.cell, case.request
     shortest = request.diffusion_length(cell)
     is_line = isinstance(cell.geometry, Shape) and cell.geometry.dimension == 1
@@ -56,9 +57,9 @@ def first_grid(case: Case, comm: Comm) -> FirstGrid:
 
 
 def at_rest(case: Case, grid: Grid) -> Formulation:
-    """The uniform bulk, from which a run starts."""
-    moving_cells = grid.count_cells() if case.request.has_transport(case.cell) else np.inf
-    degree = case.numerics.degree_on(case.cell.geometry, grid.dimension, moving_cells)
+    """Return the formulation in the uniform bulk, from which a run starts."""
+    transport_cells = grid.count_cells() if case.request.has_transport(case.cell) else np.inf
+    degree = case.numerics.degree_on(case.cell.geometry, grid.dimension, transport_cells)
     formulation = driver_of(case).formulate(case, grid, degree, {})
     assign(formulation, {}, [], formulation.scales.at_rest(case.request.settings(case.cell)[0]))
     return formulation
@@ -77,6 +78,8 @@ def check_consistency(case: Case, formulation: Formulation) -> None:
 
 
 class Simulation:
+    """A case with its driver and its `finished` points. It may go on from a `saved` checkpoint."""
+
     def __init__(self, case: Case, comm: Comm, saved: Snapshot | None = None) -> None:
         self.case, self.comm, self.effort, self.points_solved = case, comm, Effort(), 0
         free_old_meshes(comm)
@@ -107,7 +110,10 @@ class Simulation:
         self.driver = driver_of(case)(context, formulation, saved.record["memory"] if saved else {})
 
     def _can_go_on(self, saved: Snapshot, first: FirstGrid) -> bool:
-        """On the checkpoint's grid. Added points may need layers that a user's mesh did not get."""
+        """Return whether the run can go on with the checkpoint's grid.
+
+        Points that were added may need layers that a user's mesh did not get.
+        """
         if isinstance(self.case.cell.geometry, Shape):
             return True
         old = overview(self.case.cell, saved.grid, [])
@@ -147,7 +153,7 @@ class Simulation:
         return self._solution
 
     def progress_mark(self) -> tuple[object, ...]:
-        """It changes when the run has got on in a way that a checkpoint keeps."""
+        """Return a value that changes when the run gets on in a way that a checkpoint keeps."""
         current = self.driver.current
         return (
             len(self.finished),
@@ -189,7 +195,9 @@ class Simulation:
             f"{p.name} = {p.in_si(values[p.variable], scales):.6g} {p.unit(scales)}"
             for p in request.shown(self.case.cell)
         ]
-        return ", ".join(parts + [f"t = {self.driver.time:.6g} s"] * request.follows_time)
+        if request.follows_time:
+            parts.append(f"t = {self.driver.time:.6g} s")
+        return ", ".join(parts)
 
     def summary(self, status: str) -> dict[str, Any]:
         return {
@@ -228,6 +236,7 @@ class Simulation:
 
 
 def stored_result(saved: Snapshot) -> Result:
+    """Return the result that a checkpoint holds."""
     case = Case.from_record(saved.record["job"]).with_mesh(saved.grid.mesh)
     finished = {int(index): point for index, point in saved.record["finished"].items()}
     summary = {**saved.record["summary"], "case": saved.record["job"]}
@@ -265,7 +274,7 @@ def _restored(case: Case, saved: Snapshot) -> Formulation:
 
 
 def _fingerprint(case: Case, comm: Comm) -> list[float]:
-    """Numbers that tell a user's mesh from another."""
+    """Return some numbers that tell a user's mesh from another."""
     geometry = case.cell.geometry
     if isinstance(geometry, MeshFile):
         return [on_root(comm, lambda: _digest(Path(geometry.path)))]

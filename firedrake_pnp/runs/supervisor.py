@@ -17,7 +17,7 @@ CHECKPOINT_SHARE = 0.08
 
 
 class Supervisor:
-    """Takes a run through its points, saves it from time to time, and stops it when asked."""
+    """It takes a run through its points, saves it from time to time, and stops it when asked."""
 
     def __init__(
         self, simulation: Simulation, folder: RunFolder | None, stop: Stop | None, bar: Progress
@@ -27,6 +27,7 @@ class Supervisor:
         self._outset = simulation.progress_mark()
 
     def complete(self) -> Result:
+        """Solve the remaining points and write the files. An error carries the partial `result`."""
         try:
             self._solve_remaining()
         except (ConvergenceError, Interrupted) as error:
@@ -57,7 +58,7 @@ class Supervisor:
             raise
 
     def _write_piece(self, index: int) -> None:
-        """A restart can shift the points, so the checkpoint keeps each one's file."""
+        """Write a point's fields. A restart can shift the points, so its file is recorded."""
         simulation = self.simulation
         if self.folder and simulation.case.fields == "all":
             piece = self.folder.write_piece(simulation.solution, len(simulation.finished) - 1)
