@@ -1,8 +1,12 @@
-"""What was understood of a case, and what it will cost, without solving it."""
+"""`firedrake-pnp check`: what was understood of a case, and what it will cost."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ..analyses.catalogue import driver_of
 from ..analyses.solution import Solution
@@ -14,17 +18,21 @@ from ..description.electrolyte.substances.filling import sources
 from ..description.plausibility import dilute_tables
 from ..description.schema.keys import keys_of
 from ..description.schema.units import KINDS
+from ..errors import CaseWarning, ConvergenceError, InputError
 from ..files.folder import Folder, Output
-from ..fitting.api import fitted_keys, read_sets
-from ..fitting.data_picture import MOST_PANELS, data_figure, starting_values
+from ..fitting.api import fitted_keys, measured_set, read_sets
 from ..fitting.misfits import inductive_tail
+from ..fitting.models import Model
+from ..fitting.pictures import data_figure, legend_of
+from ..fitting.results import comparison
 from ..internals import sharing_headers
 from ..meshing.memory import bytes_needed
 from ..meshing.overview import described
 from ..parallel import Comm
 from ..plotting.outline import Outline
-from ..runs.simulation import at_rest, check_consistency, first_grid
+from ..runs.simulation import at_rest, check_consistency, first_grid, solved
 
+MOST_PANELS = 12
 TIMES = {"ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
 
 
@@ -65,6 +73,7 @@ def check(case: Case, output: Output, comm: Comm) -> Iterator[str]:
 
 
 def _electrolyte(electrolyte: Electrolyte) -> Iterator[str]:
+    """Yield a line for each number of the electrolyte, with its source if it was looked up."""
     origins = sources(electrolyte)
 
     def values(owner: object, prefix: str) -> Iterator[str]:
@@ -92,7 +101,7 @@ def _shown(value: float, kind: str) -> str:
 
 
 def _times(electrolyte: Electrolyte, size: float) -> Iterator[str]:
-    """For a cell whose longest side has this size."""
+    """Yield the time scales of a cell whose longest side is `size`, in m."""
     given = [ion.diffusivity for ion in electrolyte.ions if ion.diffusivity]
     if len(given) < len(electrolyte.ions) or not math.isfinite(electrolyte.debye_length):
         yield "time scales: none, without ions that all have a diffusivity"
@@ -117,8 +126,10 @@ def _work(case: Case) -> str:
     request, points = case.request, case.request.points
     if not case.analysis:
         return f"work: one {'steady state' if request.has_transport(case.cell) else 'equilibrium'}"
-    span = f", from {request.label(points[0])} to {request.label(points[-1])}"
-    return f"work: {request.section}" + f" of {len(points):,} points{span}" * (len(points) > 1)
+    if len(points) == 1:
+        return f"work: {request.section}"
+    span = f"from {request.label(points[0])} to {request.label(points[-1])}"
+    return f"work: {request.section} of {len(points):,} points, {span}"
 
 
 def _data(fit: Fit, sets: Sequence[DataPoints]) -> Iterator[str]:
@@ -129,12 +140,26 @@ def _data(fit: Fit, sets: Sequence[DataPoints]) -> Iterator[str]:
 
 def _draw_data(case: Case, sets: Sequence[DataPoints], output: Output, comm: Comm) -> None:
     assert case.fit
-    drawn = [
-        (data, points, starting_values(case, index, points, comm))
-        for index, (data, points) in enumerate(zip(case.fit.data[:MOST_PANELS], sets, strict=False))
-    ]
+    tables, labels = [], []
+    for index, (data, points) in enumerate(zip(case.fit.data[:MOST_PANELS], sets, strict=False)):
+        tables.append(comparison(data, points, _starting_values(case, index, points, comm)))
+        labels.append(legend_of(index, data))
     with Folder(output, comm) as folder:
-        folder.write_figures(lambda: [data_figure(drawn)])
+        folder.write_figures(lambda: [data_figure(tables, labels)])
+
+
+def _starting_values(case: Case, index: int, points: DataPoints, comm: Comm) -> np.ndarray | None:
+    """Return what the case gives for a set of its data. If it gives nothing, warn of the cause."""
+    assert case.fit
+    quick = replace(case, numerics=replace(case.numerics, estimate_error=False))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            measured = measured_set(quick, case.fit, index, points)
+            return Model(measured, lambda each: solved(each, comm)).survey(case.cell)
+    except (ConvergenceError, InputError) as error:
+        doubt = f"a fit cannot start from this case, so the data are drawn alone: {error}"
+        warnings.warn(doubt, CaseWarning, stacklevel=1)
+        return None
 
 
 def _paths(output: Output, stem: str) -> str:

@@ -133,6 +133,10 @@ class Folder:
         finally:
             partial.unlink(missing_ok=True)
 
+    def write_file(self, name: str, content: bytes) -> None:
+        """Replace a file with the root's `content`. All ranks must call it."""
+        self._on_root(lambda: self._replace(name, content))
+
     def write_figures(self, drawn: Callable[[], Iterable["Figure"]]) -> None:
         """Each under its label."""
 

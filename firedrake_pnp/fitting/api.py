@@ -1,12 +1,10 @@
-"""The front door of fitting."""
+"""The function `fit`, which checks a request, reads its data and watches over the search."""
 
 import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ..description.analyses.analysis import Analysis
 from ..description.analyses.fit import Data, Fit
@@ -25,11 +23,13 @@ from ..files.folder import Output
 from ..parallel import Comm, on_root
 from ..runs.api import surroundings
 from ..runs.program import Stop, say
-from .results import FitFolder, FitResult, result_of
+from .misfits import flattened
+from .output import FitFolder
+from .results import FitResult
 
 if TYPE_CHECKING:
     from .models import Measured
-    from .search import Best
+    from .search import Trial
 
 
 def fit(
@@ -42,10 +42,25 @@ def fit(
     progress: bool = False,
     comm: "Comm | None" = None,
 ) -> FitResult:
-    """Fit keys of a cell to measurements. A `Voltammetry` as `analysis` gives their scan rate.
+    """Fit numeric keys of a cell to measurements, by least squares.
 
-    The rest is as in `solve`. A fit that stops or fails leaves its best values in the `output`, and
-    in the error's `result`.
+    Args:
+        cell: The cell, whose values the search starts from.
+        request: The keys to fit, the electrode and the data.
+        analysis: A `Voltammetry`, which gives voltammograms their scan rate, in V/s.
+        numerics: How each set of data is solved.
+        output: The folder for the fit's files. Without one, nothing is written.
+        progress: Whether to print each better trial, and the result.
+        comm: The ranks, all of which must call. By default it is the mesh's, or the world.
+
+    Returns:
+        The fitted cell, with the parameters' values and standard errors in SI units.
+
+    Raises:
+        InputError: The request or its data are invalid.
+        ConvergenceError: The search failed. Its best values are in the `output`, and in the
+            error's `result`.
+        Interrupted: A signal or the time limit stopped it. The best values are kept likewise.
     """
     if not isinstance(request, Fit):
         raise InputError("fit", "is missing")
@@ -60,9 +75,8 @@ def fit(
             keys = fitted_keys(cell, request)
         case = Case(cell, analysis, numerics or Numerics(), ())
         sets = [measured_set(case, request, k, each) for k, each in enumerate(points)]
-        return _FitMonitor(request.parameters, sets, comm, folder, stop, progress).complete(
-            cell, keys
-        )
+        monitor = _FitMonitor(request.parameters, sets, comm, folder, stop, progress)
+        return monitor.complete(cell, keys)
 
 
 def fitted_keys(cell: Cell, request: Fit) -> list[NumericKey]:
@@ -106,13 +120,14 @@ def read_sets(request: Fit, analysis: Analysis | None, comm: Comm) -> list[DataP
 
 
 def _require_enough(request: Fit, sets: Sequence[DataPoints]) -> None:
+    """Refuse data that cannot scale a misfit, or that have too few values for the parameters."""
     for index, (data, points) in enumerate(zip(request.data, sets, strict=True)):
         if not points.y.any() or (data.misfit == "relative" and not points.y.all()):
             cause = "cannot be relative to data that are zero"
             raise InputError(f"fit.data[{index}].misfit", cause)
-    count, unknown = sum(len(p.x) * (1 + np.iscomplexobj(p.y)) for p in sets), request.parameters
-    if count <= len(unknown):
-        raise InputError("fit.data", f"{count} values are too few for {len(unknown)} parameters")
+    count, unknowns = len(flattened([points.y for points in sets])), len(request.parameters)
+    if count <= unknowns:
+        raise InputError("fit.data", f"{count} values are too few for {unknowns} parameters")
 
 
 def measured_set(case: Case, request: Fit, index: int, points: DataPoints) -> "Measured":
@@ -129,11 +144,8 @@ def measured_set(case: Case, request: Fit, index: int, points: DataPoints) -> "M
             raise InputError("area", "is missing, and the data are not per area")
     numerics = case.numerics
     # An equilibrium is the same in `reduced`, which is quicker.
-    if (
-        not own.has_transport(cell)
-        and numerics.formulation == "full"
-        and not solver_choices(numerics.petsc)
-    ):
+    is_default = numerics.formulation == "full" and not solver_choices(numerics.petsc)
+    if is_default and not own.has_transport(cell):
         numerics = replace(numerics, formulation="reduced")
     measured = Measured(data, points, request.electrode, Case(cell, own, numerics, ()))
     measured.case_for(cell)
@@ -141,7 +153,11 @@ def measured_set(case: Case, request: Fit, index: int, points: DataPoints) -> "M
 
 
 class _FitMonitor:
-    """Shows and saves each better set of values, and stops the fit when asked."""
+    """Shows and saves each better trial of a fit, and stops the fit when asked.
+
+    It shares only `Stop` with a run's `Supervisor`. That one counts points, and saves costly
+    checkpoints by the clock. A fit has neither: its state is a few numbers, saved as they improve.
+    """
 
     def __init__(
         self,
@@ -157,6 +173,7 @@ class _FitMonitor:
         self.result: FitResult | None = None
 
     def complete(self, cell: Cell, keys: Sequence[NumericKey]) -> FitResult:
+        """Run the search and return its result. The files are written even if it ends early."""
         from .search import Fitting
 
         self.fitting = Fitting(cell, keys, self.sets, self.comm, self._after_step, self._report)
@@ -166,31 +183,29 @@ class _FitMonitor:
             error.result = self.result
             self._conclude(str(error))
             raise
-        self.result = result = result_of(best, self.names, self.sets)
+        self.result = best.result(self.names, self.sets)
         self._conclude("done")
-        for name, own in result.parameters.items() if self.progress else ():
-            say(self.comm, f"{name} = {own['value']:.6g} ± {own['standard_error']:.2g}")
-        return result
+        if self.progress:
+            for name, own in self.result.parameters.items():
+                say(self.comm, f"{name} = {own['value']:.6g} ± {own['standard_error']:.2g}")
+        return self.result
 
     def _after_step(self) -> None:
-        if self.stop and (
-            reason := next(filter(None, self.comm.allgather(self.stop.reason())), None)
-        ):
-            kept = "; its best values are kept, and --restart goes on from them"
-            raise Interrupted(
-                f"the fit was stopped by {reason}{kept * bool(self.folder and self.result)}"
-            )
+        reasons = self.comm.allgather(self.stop.reason()) if self.stop else []
+        if reason := next(filter(None, reasons), None):
+            message = f"the fit was stopped by {reason}"
+            if self.folder and self.result:
+                message += "; its best values are kept, and --restart goes on from them"
+            raise Interrupted(message)
 
-    def _report(self, best: "Best") -> None:
+    def _report(self, best: "Trial") -> None:
         if self.folder and not self.result and not self.folder.resumes:
             self.folder.clear()
-        self.result = result_of(best, self.names, self.sets)
+        self.result = best.result(self.names, self.sets)
         if self.progress:
-            values, rms = ", ".join(f"{v:.5g}" for v in best.values), 100 * self.result.rms_relative
-            say(
-                self.comm,
-                f"trial {self.fitting.trials}: rms {rms:.4g} % at {values}",
-            )
+            values = ", ".join(f"{value:.5g}" for value in best.values)
+            rms = 100 * self.result.rms_relative
+            say(self.comm, f"trial {self.fitting.trials}: rms {rms:.4g} % at {values}")
         if self.folder:
             self.folder.write(self.result, self.sets, "running")
 

@@ -1,11 +1,14 @@
 """How far a model is from a set of data, and whether that looks like more than noise."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..description.analyses.quantities import DataPoints
-from .models import Measured
+
+if TYPE_CHECKING:
+    from .models import Measured
 
 # Root mean squares above which a misfit is large, and below which its pattern is of no concern.
 LARGE, SLIGHT = 0.1, 0.01
@@ -13,26 +16,19 @@ LARGE, SLIGHT = 0.1, 0.01
 PATTERNED = 0.5
 
 
-def misfit(measured: Measured, predicted: np.ndarray) -> np.ndarray:
-    """Relative to each point, or if the data pass through zero, to their root mean square."""
+def misfit(measured: "Measured", predicted: np.ndarray) -> np.ndarray:
+    """Return the misfit at each point of a set of data.
+
+    It is relative to the point, or to the data's root mean square if they pass through zero.
+    """
     y, data = measured.points.y, measured.data
-    passes = not y.all() or (np.isrealobj(y) and y.min() < 0 < y.max()) or data.kind.is_swept
-    is_relative = data.misfit == "relative" if data.misfit else not passes
+    meets_zero = not y.all() or (np.isrealobj(y) and y.min() < 0 < y.max()) or data.kind.is_swept
+    is_relative = data.misfit == "relative" if data.misfit else not meets_zero
     return predicted / y - 1 if is_relative else (predicted - y) / root_mean_square(y)
 
 
-def compressed(misfits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return misfits that grow only as logarithms, and their slopes by the plain ones.
-
-    A model that is a hundred times too large has plain misfits that any key can halve, by making
-    the model smaller anywhere. Their logarithms still show which key is wrong.
-    """
-    if np.iscomplexobj(misfits):
-        return np.log1p(misfits), 1 / (1 + misfits)
-    return np.arcsinh(misfits), 1 / np.hypot(1, misfits)
-
-
 def flattened(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the parts as one real array, with imaginary parts after their real ones."""
     return np.concatenate(
         [np.concatenate([p.real, p.imag]) if np.iscomplexobj(p) else p for p in parts]
     )
@@ -42,7 +38,7 @@ def root_mean_square(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(abs(values) ** 2)))
 
 
-def doubt_about(measured: Measured, misfits: np.ndarray) -> str:
+def doubt_about(measured: "Measured", misfits: np.ndarray) -> str:
     """Return a sentence about misfits that are large or follow a pattern, or else none."""
     points, size = measured.points, root_mean_square(misfits)
     ordered = misfits if measured.data.kind.is_swept else misfits[np.argsort(points.x)]
@@ -59,12 +55,12 @@ def doubt_about(measured: Measured, misfits: np.ndarray) -> str:
 
 
 def _has_pattern(misfits: np.ndarray) -> bool:
-    """Noise has a correlation of about 1/√n between neighbours."""
+    """Return whether neighbours are more correlated than noise is, which is about 1/√n."""
     correlation = np.vdot(misfits[1:], misfits[:-1]).real / np.vdot(misfits, misfits).real
     return bool(correlation > max(PATTERNED, 2.5 / np.sqrt(len(flattened([misfits])))))
 
 
-def _likely_cause(measured: Measured) -> str:
+def _likely_cause(measured: "Measured") -> str:
     points = measured.points
     if tail := inductive_tail(points):
         return tail

@@ -18,21 +18,28 @@ from ..description.schema import handles
 from ..description.schema.outputs import Columns
 from ..errors import InputError
 from ..formulations.formulation import Formulation
-from ..parallel import Comm
 from ..runs.results import Result
 from ..solvers.nonlinear.continuation import Callback, StepFailed
 from ..solvers.nonlinear.newton import Effort
-from .sensitivity import Neighbour, Observable, slope_derivative, state_tangent, value_derivative
+from .sensitivity import (
+    Neighbour,
+    Observable,
+    difference_quotient,
+    slope_derivative,
+    state_tangent,
+    value_derivative,
+)
 
-# Two cells that differ from the present one along a key, each with how far.
+# Two cells that differ from the present one in a key, each with its offset in that key's variable.
 Pair = Sequence[tuple[Cell, float]]
 NO_AREA = "area is missing: the data are totals, and this geometry has no finite area of its own"
+CURRENT_UNITS = {"1": "A/m^2", "m": "A/m", "m^2": "A"}
 Runner = Callable[[Case], Result]
 
 
 @dataclass(frozen=True)
 class Measured:
-    """A set of data, and the case that gives it but for the fitted keys."""
+    """A set of data, with the case that simulates it once the fitted keys are filled in."""
 
     data: Data
     points: DataPoints
@@ -40,6 +47,7 @@ class Measured:
     case: Case
 
     def case_for(self, cell: Cell) -> Case:
+        """Return the case for a cell, at the data's own concentration and bias if it has any."""
         if self.data.concentration:
             cell = with_values(cell, {("concentration",): self.data.concentration})
         if self.data.potential is not None:
@@ -49,45 +57,46 @@ class Measured:
 
 
 class Model:
-    """By itself it solves each cell afresh, and takes differences.
+    """A model of any quantity, which solves each cell afresh and takes finite differences.
 
-    `step` is for those, and `noise` is their relative error. `roughness` is the relative size of
-    the jumps in the values as a key changes. A `survey` comes before the rest.
+    `survey` must be called first. It sets `step`, the offset of the differences, and `noise`, their
+    relative error. `roughness` is the relative size of the jumps in the values as a key changes.
     """
 
     def __init__(
-        self, measured: Measured, run: Runner, comm: Comm, after_step: Callback = lambda: None
+        self, measured: Measured, run: Runner, after_step: Callback = lambda: None
     ) -> None:
-        self.measured, self.run, self.comm, self.after_step = measured, run, comm, after_step
+        self.measured, self.run, self.after_step = measured, run, after_step
         self.step = self.noise = self.roughness = self.tolerance = 0.0
-        self._surveys, self._factor, self.current_unit = 0, 1.0, "A"
+        self.current_unit = "A"
+        self._surveys = 0
+        # It turns values per area into the data's, which may be totals.
+        self._factor = 1.0
 
     def survey(self, cell: Cell) -> np.ndarray:
-        """The values to the case's tolerance, as the data have them."""
+        """Solve a cell to the case's tolerance, and return its values at the data's points."""
         case = self.measured.case_for(cell)
-        result, self._surveys = self.run(case), self._surveys + 1
-        self.tolerance = case.numerics.tolerance_in(result.summary["mesh"]["dimension"])
-        self.tolerance = max(self.tolerance, getattr(case.analysis, "tolerance", 0.0))
-        self.current_unit = {"1": "A/m^2", "m": "A/m", "m^2": "A"}[
-            result.summary["mesh"]["area_unit"]
-        ]
+        result = self.run(case)
+        self._surveys += 1
+        mesh = result.summary["mesh"]
+        in_space = case.numerics.tolerance_in(mesh["dimension"])
+        self.tolerance = max(in_space, getattr(case.analysis, "tolerance", 0.0))
+        self.current_unit = CURRENT_UNITS[mesh["area_unit"]]
         self.adopt(result)
         return self._read(result)
 
     def adopt(self, result: Result) -> None:
-        """Time steps and meshes change in jumps, and a difference must span many of those."""
+        """Take the step from a survey. It must span many jumps of the time steps and meshes."""
         self.step = self.noise = min(2 * self.tolerance**0.5, 0.05)
         self.roughness = self.tolerance
 
     def _read(self, result: Result) -> np.ndarray:
-        measured, kind = self.measured, self.measured.data.kind
+        measured, mesh = self.measured, result.summary["mesh"]
         if measured.points.is_total:
-            if result.summary["mesh"]["area_unit"] != "m^2":
+            if mesh["area_unit"] != "m^2":
                 raise InputError("fit.data", NO_AREA)
-            own = [
-                b for b in result.summary["mesh"]["boundaries"] if b["name"] == measured.electrode
-            ]
-            self._factor = own[0]["area"] ** kind.area_power
+            areas = {each["name"]: each["area"] for each in mesh["boundaries"]}
+            self._factor = areas[measured.electrode] ** measured.data.kind.area_power
         return self.read(result.table)
 
     def read(self, table: Columns) -> np.ndarray:
@@ -97,14 +106,17 @@ class Model:
         return self._factor * values
 
     def values(self, cell: Cell) -> np.ndarray:
-        """A transient's estimate doubles its cost, and is left out until a survey disagrees."""
+        """Return a cell's values at the data's points, for one trial of the search.
+
+        A transient's error estimate doubles its cost, so it is left out until a second survey.
+        """
         case = self.measured.case_for(cell)
         if case.request.follows_time and self._surveys == 1:
             case = replace(case, numerics=replace(case.numerics, estimate_error=False))
         return self._read(self.run(case))
 
     def derivatives(self, values: np.ndarray, pairs: Sequence[Pair]) -> np.ndarray:
-        """A column for each pair, at the cell whose `values` were the last to be found."""
+        """Return a column of derivatives for each pair, at the last cell given to `values`."""
         columns = []
         for pair in pairs:
             # One side is enough for a search, and halves its cost.
@@ -114,26 +126,32 @@ class Model:
 
 
 class SteadyModel(Model):
-    """On the mesh of the last survey. Each point starts from its state in the last cell."""
+    """A model of steady states, on the mesh of the last survey.
+
+    Each point starts from its state in the last cell. Derivatives reuse the factored Jacobian.
+    """
 
     def adopt(self, result: Result) -> None:
         self.step, self.noise = 3e-4, 1e-5
-        self._pattern = result.solution._formulation
+        self._surveyed = result.solution._formulation
         self._states: dict[int, np.ndarray] = {}
         self._order = list(range(len(self.measured.points.x)))[::-1]
 
     def formulation(self, case: Case) -> Formulation:
-        formulation = self._pattern.rebuilt(cell=case.cell)
+        """Return the equations of a case, on the survey's mesh."""
+        formulation = self._surveyed.rebuilt(cell=case.cell)
         assign(formulation, {}, [], formulation.scales.at_rest(case.request.settings(case.cell)[0]))
         return formulation
 
     def values(self, cell: Cell) -> np.ndarray:
         self.case = case = self.measured.case_for(cell)
         self.branch = branch = Branch(self.formulation(case), case.numerics.petsc, Effort())
-        old = self._states or {self._order[0]: Evaluator(self._pattern).system.x}
+        old = self._states or {self._order[0]: Evaluator(self._surveyed).system.x}
         if len(old[self._order[0]]) != branch.system.layout.size:
             raise StepFailed("the equations have changed their form")
-        states, found, drift = {}, {}, 0.0
+        states, found = {}, {}
+        # The last point's change of state is the best guess of the next one's.
+        drift = 0.0
         for index in self._order:
             target = self.target(branch, case, index)
             if index in old:
@@ -141,17 +159,20 @@ class SteadyModel(Model):
                 drift = branch.system.x - old[index]
             else:
                 branch.path.advance(target, self.after_step)
-            states[index], found[index] = branch.system.x, self.observe(branch, index)
+            states[index] = branch.system.x
+            found[index] = self.observe(branch, index)
             self.after_step()
         self._states = states
         return self._factor * np.array([found[index] for index in sorted(found)])
 
     def target(self, evaluator: Evaluator, case: Case, index: int) -> dict[str, float]:
+        """Return the dimensionless parameters of one of the data's points."""
         setting = case.request.setting(case.cell, case.request.points[index])
         return evaluator.formulation.scales.parameters(setting)
 
     def derivatives(self, values: np.ndarray, pairs: Sequence[Pair]) -> np.ndarray:
-        branch, request, rows = self.branch, self.case.request, []
+        branch, request = self.branch, self.case.request
+        rows = []
         sides = [[(self.neighbour(cell), offset) for cell, offset in pair] for pair in pairs]
         for index, point in enumerate(request.points):
             branch.path.settle(self.target(branch, self.case, index))
@@ -165,19 +186,23 @@ class SteadyModel(Model):
         return self._factor * np.array(rows)
 
     def neighbour(self, cell: Cell) -> Evaluator:
+        """Return what evaluates the equations of a cell near the present one."""
         return Evaluator(self.formulation(self.measured.case_for(cell)))
 
     def observe(self, branch: Branch, index: int) -> complex:
-        """Per area, in SI units."""
+        """Return the quantity at the branch's state, per area and in SI units."""
         raise NotImplementedError
 
     def differentiate(self, index: int, pairs: list[list[Neighbour]]) -> list[complex]:
+        """Return the derivative of `observe` along each pair, at the branch's state."""
         raise NotImplementedError
 
 
 class ChargeModel(SteadyModel):
+    """The charge of a blocking electrode."""
+
     @property
-    def reading(self) -> Observable:
+    def observable(self) -> Observable:
         name = self.measured.electrode
         return Observable(
             lambda at: at.response(name),
@@ -187,25 +212,31 @@ class ChargeModel(SteadyModel):
 
     def observe(self, branch: Branch, index: int) -> complex:
         own = branch.cell.surfaces.index(self.measured.electrode)
-        return branch.responses()[own] * self.reading.unit(branch)
+        return branch.responses()[own] * self.observable.unit(branch)
 
     def differentiate(self, index: int, pairs: list[list[Neighbour]]) -> list[complex]:
-        return [value_derivative(self.branch, self.reading, pair) for pair in pairs]
+        return [value_derivative(self.branch, self.observable, pair) for pair in pairs]
 
 
 class CapacitanceModel(ChargeModel):
+    """The differential capacitance, which is the slope of the charge."""
+
     def observe(self, branch: Branch, index: int) -> complex:
         return branch.capacitance(self.measured.electrode) * branch.formulation.scales.capacitance
 
     def differentiate(self, index: int, pairs: list[list[Neighbour]]) -> list[complex]:
         branch, name = self.branch, self.measured.electrode
         variable, tangent = branch.cell.drives[name].variable, branch.tangent(name)
-        return [slope_derivative(branch, self.reading, pair, variable, tangent) for pair in pairs]
+        return [
+            slope_derivative(branch, self.observable, pair, variable, tangent) for pair in pairs
+        ]
 
 
 class CurrentModel(ChargeModel):
+    """The steady current through an electrode."""
+
     @property
-    def reading(self) -> Observable:
+    def observable(self) -> Observable:
         name, functional = self.measured.electrode, handles.current(self.measured.electrode)
         return Observable(
             lambda at: at.system.reading(at.system.weak_form.functionals[functional]),
@@ -214,11 +245,14 @@ class CurrentModel(ChargeModel):
         )
 
     def observe(self, branch: Branch, index: int) -> complex:
-        return Terminals(branch).current(self.measured.electrode) * self.reading.unit(branch)
+        return Terminals(branch).current(self.measured.electrode) * self.observable.unit(branch)
 
 
 class SpectrumModel(SteadyModel):
-    """The steady state's derivative is a tangent. A neighbour's response needs its own factors."""
+    """The impedance, whose derivatives are finite differences.
+
+    A neighbour's steady state follows from a tangent, but its response needs its own factorisation.
+    """
 
     def neighbour(self, cell: Cell) -> Branch:
         case = self.measured.case_for(cell)
@@ -233,10 +267,11 @@ class SpectrumModel(SteadyModel):
     def differentiate(self, index: int, pairs: list[list[Neighbour]]) -> list[complex]:
         found = []
         for pair in pairs:
-            dx, ends = state_tangent(self.branch, pair), []
+            dx = state_tangent(self.branch, pair)
+            ends = []
             for each in pair:
                 assert isinstance(each.evaluator, Branch)
                 each.place(self.branch.system.x + each.offset * dx, {})
                 ends.append(self.observe(each.evaluator, index))
-            found.append((ends[0] - ends[1]) / (pair[0].offset - pair[1].offset))
+            found.append(difference_quotient(pair, ends))
         return found

@@ -1,7 +1,8 @@
 """Least squares over the keys of a cell.
 
-The search keeps each model's mesh, so that the misfit is smooth. At its end the models are solved
-to their tolerance, and if that moves them by enough to matter, it goes on with those meshes.
+A survey solves the models to their tolerance. The search then keeps each model's mesh, so that the
+misfit is smooth. If another survey at its end moves the models by enough to matter, the search goes
+on with the new meshes.
 """
 
 import math
@@ -20,7 +21,7 @@ from ..errors import CaseWarning, ConvergenceError, InputError
 from ..parallel import Comm
 from ..runs.simulation import solved
 from ..solvers.nonlinear.continuation import Callback, Stalled, StepFailed
-from .misfits import compressed, doubt_about, flattened, misfit, root_mean_square
+from .misfits import doubt_about, flattened, misfit, root_mean_square
 from .models import (
     CapacitanceModel,
     ChargeModel,
@@ -30,16 +31,16 @@ from .models import (
     Pair,
     SpectrumModel,
 )
+from .objectives import Objective, RobustObjective
+from .results import FitResult, comparison
 from .uncertainty import Uncertainty, uncertainty
 from .voltammogram import VoltammogramModel
 
 MOST_MESHES, MOST_TRIALS = 4, 200
 # In standard errors, a step that is not worth taking.
 SETTLED = 0.03
-# The root mean squares of the misfits above which a start is poor, and below which it is near.
-POOR, NEAR = 0.5, 0.1
-# From a poor start, a notable change of a key counts as much as this misfit at every point.
-PULL = 0.02
+# The root mean square of the misfits above which a start is poor.
+POOR = 0.5
 # In the variables, the distance from a bound within which a search has ended on it.
 ON_BOUND = 0.01
 # The model of each quantity. The plain `Model` serves any other, by differences.
@@ -51,15 +52,16 @@ MODELS: dict[str, type[Model]] = {
     "voltammogram": VoltammogramModel,
 }
 FAILURES = (ConvergenceError, InputError, Stalled, StepFailed)
+PLAIN = Objective()
 
 
 class _Settled(Exception):
-    pass
+    """Ends SciPy's search, once a further step is not worth its cost."""
 
 
 @dataclass
-class Best:
-    """The keys' values in SI units, with what the models give for them."""
+class Trial:
+    """A set of values of the keys, in SI units, with what the models give for each set of data."""
 
     values: list[float]
     cell: Cell
@@ -68,13 +70,35 @@ class Best:
     uncertainty: Uncertainty | None = None
     doubts: list[str] = field(default_factory=list)
 
+    @property
+    def rms(self) -> float:
+        """The root mean square of the residuals, with real and imaginary parts counted apart."""
+        return root_mean_square(flattened(self.residuals))
 
-def _size(at: Best) -> float:
-    return root_mean_square(flattened(at.residuals))
+    def result(self, names: Sequence[str], sets: Sequence[Measured]) -> FitResult:
+        """Return the trial as a fit's result, with its parameters under these names."""
+        unknown = np.full(len(names), np.nan), np.full((len(names),) * 2, np.nan)
+        errors, correlations = self.uncertainty or unknown
+        parameters = {
+            name: {"value": value, "standard_error": float(error)}
+            for name, value, error in zip(names, self.values, errors, strict=True)
+        }
+        tables = [
+            comparison(each.data, each.points, predicted, residuals)
+            for each, predicted, residuals in zip(
+                sets, self.predictions, self.residuals, strict=True
+            )
+        ]
+        rms = root_mean_square(np.concatenate(self.residuals))
+        return FitResult(self.cell, parameters, correlations, rms, tables, self.doubts)
 
 
 class Fitting:
-    """Its variables are zero at the start, and a change of 1 in each is a notable one."""
+    """The search for the values of some keys that fit the sets of data best.
+
+    It has a variable for each key, which is zero at the start and scaled so that a change of 1 is a
+    notable one. It passes each survey and each better trial to `report`.
+    """
 
     def __init__(
         self,
@@ -83,36 +107,40 @@ class Fitting:
         sets: Sequence[Measured],
         comm: Comm,
         after_step: Callback,
-        report: Callable[[Best], None],
+        report: Callable[[Trial], None],
     ) -> None:
-        self.cell, self.keys, self.sets, self.comm = cell, keys, sets, comm
-        self.after_step, self.report = after_step, report
+        self.cell, self.keys, self.sets, self.report = cell, keys, sets, report
         moves_mesh = any(key.is_geometric for key in keys)
         kinds = [Model if moves_mesh else MODELS.get(each.data.quantity, Model) for each in sets]
         run = partial(solved, comm=comm, after_step=after_step)
-        self.models = [
-            kind(each, run, comm, after_step) for kind, each in zip(kinds, sets, strict=True)
-        ]
+        self.models = [kind(each, run, after_step) for kind, each in zip(kinds, sets, strict=True)]
         self.sizes = np.array([key.size(cell.electrolyte) for key in keys])
         self.lowest, self.highest = np.transpose(
             [[self._variable(k, end) for end in key.span] for k, key in enumerate(keys)]
         )
         # A volume ratio of exactly 1 has equations of its own.
-        self.variables = np.array([1e-9 * (key.value == 1 and key.is_logarithmic) for key in keys])
+        self.variables = np.where([key.value == 1 and key.is_logarithmic for key in keys], 1e-9, 0)
         self.variables[self.variables > self.highest] *= -1
-        self._last: Best | None = None
-        self.trials, self._least, self._edges = 0, math.inf, dict[int, str]()
-        self._is_approaching, self._optimum = False, (np.zeros(0), np.zeros(0))
+        self._last: Trial | None = None
+        self._optimum = np.zeros(0), np.zeros(0)
+        self.trials = 0
+        self._count = len(flattened([each.points.y for each in sets]))
+        # By the index of a key, why the cell is invalid a little to one side of its value.
+        self._edges: dict[int, str] = {}
+
+    @property
+    def _noise(self) -> float:
+        """The relative error of the Jacobian."""
+        return max(model.noise for model in self.models)
 
     def _variable(self, index: int, value: float) -> float:
         key = self.keys[index]
-        return (
-            math.log(value / key.value)
-            if key.is_logarithmic
-            else (value - key.value) / self.sizes[index]
-        )
+        if key.is_logarithmic:
+            return math.log(value / key.value)
+        return (value - key.value) / self.sizes[index]
 
     def values(self, variables: np.ndarray) -> list[float]:
+        """Return the keys' values at these variables, in SI units."""
         return [
             float(key.value * math.exp(u) if key.is_logarithmic else key.value + u * size)
             for key, u, size in zip(self.keys, variables, self.sizes, strict=True)
@@ -122,27 +150,27 @@ class Fitting:
         paths = [key.path for key in self.keys]
         return with_values(self.cell, dict(zip(paths, self.values(variables), strict=True)))
 
-    def evaluated(self, variables: np.ndarray, is_survey: bool) -> Best:
+    def evaluated(self, variables: np.ndarray, is_survey: bool) -> Trial:
+        """Return the trial at these variables, on new meshes if `is_survey`."""
         cell = self.cell_at(variables)
         predictions = [(m.survey if is_survey else m.values)(cell) for m in self.models]
         residuals = list(map(misfit, self.sets, predictions))
-        return Best(self.values(variables), cell, predictions, residuals)
+        return Trial(self.values(variables), cell, predictions, residuals)
 
-    def _survey(self) -> tuple[Best, list[warnings.WarningMessage]]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+    def _survey(self) -> tuple[Trial, list[warnings.WarningMessage]]:
+        """Solve the models to their tolerance, and return the trial with its warnings."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
             found = self.evaluated(self.variables, is_survey=True)
         self.report(found)
         return found, caught
 
-    def complete(self) -> Best:
+    def complete(self) -> Trial:
+        """Return the optimum with its uncertainty, and warn of what is doubtful."""
         best, caught = self._survey()
-        if _size(best) > POOR:
-            self._approach()
+        if best.rms > POOR:
+            self._search(RobustObjective())
         for _ in range(MOST_MESHES):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                searched, jacobian = self._search()
+            searched, jacobian = self._search(PLAIN)
             best, caught = self._survey()
             residuals = flattened(best.residuals)
             shift = np.linalg.norm(residuals - searched) / math.sqrt(len(residuals))
@@ -154,46 +182,23 @@ class Fitting:
             best.doubts.append("the optimum still moves with the mesh; lower numerics.tolerance")
         for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
             warnings.warn(message, category, stacklevel=1)
-        self._judge(best, uncertainty(jacobian, residuals, max(m.noise for m in self.models)))
+        self._judge(best, uncertainty(jacobian, residuals, self._noise))
         return best
 
-    def _approach(self) -> None:
-        """Bring the variables from a poor start to near the optimum.
-
-        There, one key can make up for another until it has no effect left, as a Stern capacitance
-        has none beside a far smaller diffuse one. No slope then leads back. So this search takes
-        `compressed` misfits, and a weak pull towards the start.
-        """
-        self._is_approaching = True
-        with warnings.catch_warnings(action="ignore"):
-            self._search()
-        self._is_approaching = False
-
-    def _objective(self, at: Best, variables: np.ndarray) -> np.ndarray:
-        """Return the numbers whose squares the search adds up."""
-        if not self._is_approaching:
-            return flattened(at.residuals)
-        return np.append(
-            flattened([compressed(r)[0] for r in at.residuals]), self._pull @ variables
-        )
-
-    @property
-    def _pull(self) -> np.ndarray:
-        return PULL * self._count() ** 0.5 * np.eye(len(self.keys))
-
-    def _search(self) -> tuple[np.ndarray, np.ndarray]:
+    def _search(self, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
         """Move the variables to the optimum, and return the residuals and the Jacobian there."""
         # SciPy's first radius of trust is the length of the starting point.
         origin = self.variables - len(self.keys) ** -0.5
-        self._least, self._last = math.inf, None
-        with suppress(_Settled):
+        self._least = math.inf
+        self._last = None
+        with suppress(_Settled), warnings.catch_warnings(action="ignore"):
             outcome = least_squares(
-                lambda u: self._trial(u + origin),
+                lambda u: self._trial(u + origin, objective),
                 self.variables - origin,
-                lambda u: self._accept(u + origin),
+                lambda u: self._accept(u + origin, objective),
                 bounds=(self.lowest - origin, self.highest - origin),
-                ftol=SETTLED**2 / self._count(),
-                xtol=max(model.noise for model in self.models) / 100,
+                ftol=SETTLED**2 / self._count,
+                xtol=self._noise / 100,
                 gtol=1e-14,
                 max_nfev=MOST_TRIALS,
             )
@@ -201,72 +206,58 @@ class Fitting:
                 raise ConvergenceError(f"the fit has not settled after {MOST_TRIALS} trials")
         return self._optimum
 
-    def _count(self) -> int:
-        return len(flattened([each.points.y for each in self.sets]))
-
-    def _trial(self, variables: np.ndarray) -> np.ndarray:
-        """SciPy takes a shorter step after one that fails."""
+    def _trial(self, variables: np.ndarray, objective: Objective) -> np.ndarray:
+        """Return the residuals, or infinities if the models fail: SciPy then shortens its step."""
         self.trials += 1
         try:
             found = self.evaluated(variables, is_survey=False)
         except FAILURES as failure:
             if self._last is None:
-                raise ConvergenceError(
-                    f"no convergence at the starting values: {failure}"
-                ) from None
-            return np.full_like(self._objective(self._last, variables), np.inf)
-        self._last, residuals = found, flattened(found.residuals)
-        if residuals @ residuals < self._least:
-            self._least = residuals @ residuals
+                cause = f"no convergence at the starting values: {failure}"
+                raise ConvergenceError(cause) from None
+            return np.full_like(objective.residuals(self._last.residuals, variables), np.inf)
+        self._last = found
+        if found.rms < self._least:
+            self._least = found.rms
             self.report(found)
-        return self._objective(found, variables)
+        return objective.residuals(found.residuals, variables)
 
-    def _accept(self, variables: np.ndarray) -> np.ndarray:
-        """The Jacobian, at the last trial."""
+    def _accept(self, variables: np.ndarray, objective: Objective) -> np.ndarray:
+        """Move to the last trial and return its Jacobian, unless the search has settled."""
         assert self._last
-        self.variables, self._edges = variables, {}
-        if self._is_approaching and _size(self._last) < NEAR:
+        self.variables = variables
+        self._edges.clear()
+        if self._last.rms < objective.enough:
             raise _Settled
         try:
-            jacobian = self.jacobian(self._last)
+            jacobian = self.jacobian(self._last, objective)
         except (ConvergenceError, Stalled, StepFailed) as failure:
             raise ConvergenceError(f"the fit's derivatives could not be found: {failure}") from None
-        residuals = self._objective(self._last, variables)
+        residuals = objective.residuals(self._last.residuals, variables)
         self._optimum = residuals, jacobian
-        step, noise = (
-            np.linalg.lstsq(jacobian, residuals, rcond=1e-9)[0],
-            max(m.noise for m in self.models),
-        )
-        gain, scatter = (
-            np.linalg.norm(jacobian @ step),
-            np.linalg.norm(residuals) / self._count() ** 0.5,
-        )
-        rough = max(m.roughness for m in self.models) * self._count() ** 0.5
-        if gain < max(max(SETTLED, 5 * noise) * scatter, rough) or abs(step).max() < noise / 100:
+        step = np.linalg.lstsq(jacobian, residuals, rcond=1e-9)[0]
+        scatter = np.linalg.norm(residuals) / self._count**0.5
+        roughness = max(model.roughness for model in self.models) * self._count**0.5
+        least_gain = max(max(SETTLED, 5 * self._noise) * scatter, roughness)
+        if np.linalg.norm(jacobian @ step) < least_gain or abs(step).max() < self._noise / 100:
             raise _Settled
         return jacobian
 
-    def jacobian(self, at: Best) -> np.ndarray:
-        """Of the residuals by the variables. `at` must be the last to have been evaluated."""
+    def jacobian(self, at: Trial, objective: Objective = PLAIN) -> np.ndarray:
+        """Return the Jacobian by the variables. `at` must be the last trial to be evaluated."""
         blocks = []
-        for model, predicted in zip(self.models, at.predictions, strict=True):
+        for model, predicted, origin in zip(self.models, at.predictions, at.residuals, strict=True):
             pairs = [self._pair(index, model) for index in range(len(self.keys))]
-            columns, origin = (
-                model.derivatives(predicted, pairs).T,
-                misfit(model.measured, predicted),
-            )
-            changes = [misfit(model.measured, predicted + c) - origin for c in columns]
-            slopes = compressed(origin)[1] if self._is_approaching else 1.0
-            blocks.append(np.transpose(slopes * np.array(changes)))
-        return (
-            np.vstack([flattened(blocks), self._pull])
-            if self._is_approaching
-            else flattened(blocks)
-        )
+            columns = model.derivatives(predicted, pairs).T
+            # A misfit is affine in the prediction, so this difference is its derivative.
+            changes = [misfit(model.measured, predicted + column) - origin for column in columns]
+            blocks.append(np.column_stack(changes))
+        return objective.jacobian(at.residuals, blocks)
 
     def _pair(self, index: int, model: Model) -> Pair:
-        """Where the cell would be invalid on one side, the present one stands in."""
-        pair, unit = [], np.eye(len(self.keys))[index]
+        """Return the cells on both sides along a key. The present one replaces an invalid one."""
+        unit = np.eye(len(self.keys))[index]
+        pair = []
         for offset in (model.step, -model.step):
             try:
                 cell = self.cell_at(self.variables + offset * unit)
@@ -280,7 +271,8 @@ class Fitting:
             raise InputError("fit.parameters", cause)
         return pair
 
-    def _judge(self, best: Best, found: Uncertainty) -> None:
+    def _judge(self, best: Trial, found: Uncertainty) -> None:
+        """Give the optimum its uncertainty in SI units and its doubts, and warn of those."""
         slopes = [
             value if key.is_logarithmic else size
             for key, value, size in zip(self.keys, best.values, self.sizes, strict=True)
@@ -288,6 +280,9 @@ class Fitting:
         best.uncertainty = Uncertainty(found.errors * slopes, found.correlations)
         for index, (key, error) in enumerate(zip(self.keys, found.errors, strict=True)):
             gaps = abs(self.variables[index] - [self.lowest[index], self.highest[index]])
+            # A potential's zero is arbitrary, so its value is no measure for its error.
+            is_potential = key.key.quantity == "potential"
+            magnitude = 0.0 if is_potential else abs(best.values[index]) / slopes[index]
             if key.bounds and gaps.min() < ON_BOUND * min(gaps.sum(), 1):
                 best.doubts.append(
                     f"{key.name} ends on its bound of {key.span[gaps.argmin()]:g}, where its "
@@ -303,9 +298,7 @@ class Fitting:
                     f"the data cannot determine {key.name}: it has no effect on them, or other "
                     "parameters can make up for it"
                 )
-            elif error > max(
-                1.0, abs(best.values[index]) / slopes[index] * (key.key.quantity != "potential")
-            ):
+            elif error > max(1.0, magnitude):
                 best.doubts.append(
                     f"the data cannot determine {key.name}: its standard error is "
                     f"{error * slopes[index]:.2g}, beside a value of {best.values[index]:.2g}"

@@ -100,10 +100,13 @@ def blank(
     return Figure(figsize=(size[0] * columns, size[1] * rows), layout=layout)
 
 
-def panels(count: int) -> tuple[Figure, list["Axes"]]:
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure = blank(rows, columns)
+def panels(
+    count: int, size: tuple[float, float] = PANEL, columns: int = 0
+) -> tuple[Figure, list["Axes"]]:
+    """Return a figure and its panels, by default in rows of three, or two by two."""
+    columns = columns or (2 if count == 4 else min(count, 3))
+    rows = math.ceil(count / columns)
+    figure = blank(rows, columns, size)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
