@@ -1,15 +1,14 @@
 """Pictures of measurements beside a model, from tables such as those of a `FitResult`."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from matplotlib.axes import Axes
 
 from ..description.analyses.fit import Data
 from ..description.schema.outputs import Columns
 from ..plotting.figures import as_text, blank, name_of, panels, scaled, unit_for
 from ..plotting.style import Figure, styled
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def legend_of(index: int, data: Data) -> str:
@@ -58,7 +57,7 @@ def _parts(table: Columns, prefix: str) -> list[Any]:
 
 
 def _draw_set(
-    axes: "Axes", table: Columns, alike: Sequence[Columns], looks: Mapping[str, Mapping[str, Any]]
+    axes: Axes, table: Columns, alike: Sequence[Columns], looks: Mapping[str, Mapping[str, Any]]
 ) -> None:
     """Draw the data as points and the model as a line, in a unit that suits all tables `alike`.
 

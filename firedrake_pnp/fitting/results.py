@@ -54,7 +54,7 @@ def comparison(
     residuals: np.ndarray | None = None,
 ) -> Columns:
     """Return the table of a set of data, with the model's values and residuals if given."""
-    table = {}
+    table: dict[str, np.ndarray] = {}
     for source, values in ("data", points.y), ("model", predicted):
         if values is not None:
             (abscissa, x), *parts = named(data, points.x, values, points.is_total).items()

@@ -1,1 +1,1 @@
-"""The pictures of results. Only `style` imports Matplotlib at once, which takes long."""
+"""The pictures of results. Matplotlib takes long to import, so import these only to draw."""

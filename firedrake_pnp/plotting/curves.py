@@ -57,15 +57,10 @@ def _current_voltage(analysis: Sweep, cell: Cell, table: Columns) -> tuple[str, 
     for name in [driven] if driven in cell.terminals else cell.terminals[:1]:
         # A total says more than a mean over the whole of a distant reservoir.
         power = 2 if outputs.current(name, 2) in table else 0
-        shown += [
-            outputs.most_total_current(name, table),
-            "conductance_S" if power else "conductance_S_m2",
-        ]
-        shown += [
-            outputs.flow(name, 1),
-            outputs.flow(name, 2),
-            *map(outputs.potential, cell.currents),
-        ]
+        conductance = "conductance_S" if power else "conductance_S_m2"
+        shown += [outputs.most_total_current(name, table), conductance]
+        shown += [outputs.flow(name, 1), outputs.flow(name, 2)]
+        shown += map(outputs.potential, cell.currents)
         shown += [outputs.flux(name, ion.name, power) for ion in cell.electrolyte.ions]
     return column, {k: table[k] for k in shown if k in table and k != column and table[k].any()}
 
@@ -74,29 +69,32 @@ def _current_voltage(analysis: Sweep, cell: Cell, table: Columns) -> tuple[str, 
 def _transient(analysis: Evolution, case: Case, table: Columns) -> NamedFigures:
     times = table["time_s"]
     figure = curves(*scaled("time_s", times), table, RESPONSES)
-    for axes in figure.axes if 0 < 100 * times.min() < times.max() else ():
-        axes.set_xscale("log")
+    if 0 < 100 * times.min() < times.max():
+        for axes in figure.axes:
+            axes.set_xscale("log")
     yield "curves.png", figure
 
 
 @analysis_figures.register
 def _voltammogram(analysis: Voltammetry, case: Case, table: Columns) -> NamedFigures:
-    """As IUPAC has it: the potential rises to the right, and oxidation is upwards."""
+    """Draw it in IUPAC's convention: the potential rises to the right, and oxidation is up."""
     yield from _transient(analysis, case, table)
-    name, (figure, (axes,)) = analysis.electrode, panels(1)
-    column = outputs.most_total_current(name, table)
-    (V, across), (total, up) = (scaled(k, table[k]) for k in (outputs.potential(name), column))
+    potential = outputs.potential(analysis.electrode)
+    current = outputs.most_total_current(analysis.electrode, table)
+    V, across = scaled(potential, table[potential])
+    total, up = scaled(current, table[current])
+    figure, (axes,) = panels(1)
     axes.axhline(0, color="0.8", linewidth=0.8)
     axes.plot(V, total, color="C0")
-    for at in [len(V) // 8, 5 * len(V) // 8] if len(V) > 8 else ():
-        ends = [(V[k], total[k]) for k in (at + 1, at)]
-        axes.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "C0"})
+    if len(V) > 8:
+        for at in len(V) // 8, 5 * len(V) // 8:
+            ends = [(V[k], total[k]) for k in (at + 1, at)]
+            axes.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "C0"})
     for peak in peaks(case, table):
         row = int(np.argmin(abs(table["time_s"] - peak["time_s"])))
         axes.plot(V[row], total[row], "o", color="C1", markersize=4)
         axes.annotate(f"      {peak['potential_V']:.3f} V", (V[row], total[row]), fontsize="small")
-    axes.set(xlabel=across, ylabel=up)
-    axes.set_title(f"{analysis.scan_rate:g} V/s")
+    axes.set(xlabel=across, ylabel=up, title=f"{analysis.scan_rate:g} V/s")
     yield "voltammogram.png", figure
 
 

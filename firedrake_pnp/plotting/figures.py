@@ -2,22 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..description.schema.outputs import Columns
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from .style import Figure as Figure
-else:
-    Figure = "Figure"  # Matplotlib takes long to import, and most solves draw nothing.
+from .style import Figure
 
 
 class Unit(NamedTuple):
-    """`factor` turns a column's values into it. A * in its name stands for a prefix."""
+    """A unit to draw in. `factor` converts SI values to it, and * in `name` stands for a prefix."""
 
     quantity: str
     name: str
@@ -60,34 +55,36 @@ def _suffix(column: str) -> str:
 
 
 def unit_for(column: str, values: Iterable[np.ndarray | float]) -> Unit:
-    """With the prefix that suits these values."""
+    """Return a column's usual unit, with the prefix that suits these values."""
     unit = UNITS[_suffix(column)]
     if "*" not in unit.name:
         return unit
     sizes = abs(np.concatenate([np.ravel(each) for each in values]))
     size = unit.factor * sizes[np.isfinite(sizes)].max(initial=0.0) or 1.0
-    if unit.quantity == "concentration":
-        size = max(size, 1.0) if size > 0.05 else size
+    if unit.quantity == "concentration" and size > 0.05:
+        size = max(size, 1.0)  # Chemists write 0.1 mol/L rather than 100 mmol/L.
     power = int(np.clip(math.log10(size * 1.0001) // 3, min(PREFIXES), max(PREFIXES)))
     return Unit(unit.quantity, unit.name.replace("*", PREFIXES[power]), unit.factor / 1e3**power)
 
 
 def length_unit(size: float) -> Unit:
+    """Return the unit for a length of `size`, in m. It is never smaller than a nanometre."""
     return unit_for("_m", [max(size, 1e-9)])
 
 
 def as_text(name: str) -> str:
-    """Users' names stay text: a dollar sign would start mathtext."""
+    """Escape a user's name for Matplotlib, where a dollar sign would start mathtext."""
     return name.replace("$", r"\$")
 
 
 def name_of(column: str) -> str:
+    """Return a column's name in words, without its unit."""
     name = column.removesuffix(_suffix(column).removeprefix("_flow"))
     return as_text(name.replace("_", " ").strip())
 
 
 def scaled(column: str, values: np.ndarray) -> tuple[np.ndarray, str]:
-    """In its usual unit, and the title of its axis."""
+    """Return a column's values in their usual unit, and the title of their axis."""
     unit = unit_for(column, [values])
     return unit.factor * values, f"{name_of(column)} ({unit.name})"
 
@@ -95,14 +92,13 @@ def scaled(column: str, values: np.ndarray) -> tuple[np.ndarray, str]:
 def blank(
     rows: int, columns: int, size: tuple[float, float] = PANEL, layout: str = "constrained"
 ) -> Figure:
-    from .style import Figure
-
+    """Return an empty figure with room for a grid of panels, each of this `size` in inches."""
     return Figure(figsize=(size[0] * columns, size[1] * rows), layout=layout)
 
 
 def panels(
     count: int, size: tuple[float, float] = PANEL, columns: int = 0
-) -> tuple[Figure, list["Axes"]]:
+) -> tuple[Figure, list[Axes]]:
     """Return a figure and its panels, by default in rows of three, or two by two."""
     columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
@@ -111,13 +107,13 @@ def panels(
 
 
 def grouped(columns: Columns, suffixes: Sequence[str]) -> list[Columns]:
-    """A group for each suffix that some column has."""
+    """Return the columns grouped by the suffixes of their names, without empty groups."""
     groups = [{k: v for k, v in columns.items() if k.endswith(suffix)} for suffix in suffixes]
     return list(filter(None, groups))
 
 
-def draw_lines(axes: "Axes", x: np.ndarray, group: Columns, marker: str = "") -> None:
-    """Columns of one kind."""
+def draw_lines(axes: Axes, x: np.ndarray, group: Columns, marker: str = "") -> None:
+    """Draw columns that share a unit against `x`, with a legend if they need one."""
     first, order = next(iter(group)), np.argsort(x)
     unit = unit_for(first, group.values())
     for name, values in group.items():
@@ -133,9 +129,10 @@ def draw_lines(axes: "Axes", x: np.ndarray, group: Columns, marker: str = "") ->
 
 
 def curves(x: np.ndarray, title: str, columns: Columns, suffixes: Sequence[str]) -> Figure:
+    """Return a figure with a panel for each suffix that some column has."""
     groups = grouped(columns, suffixes)
     figure, frames = panels(len(groups) or 1)
     for axes, group in zip(frames, groups, strict=False):
-        draw_lines(axes, x, group, "." * (len(x) < 50))
+        draw_lines(axes, x, group, "." if len(x) < 50 else "")
         axes.set_xlabel(title)
     return figure

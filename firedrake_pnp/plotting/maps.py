@@ -1,28 +1,30 @@
 """Fields in colour, on a section of the mesh or in a window."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 
 from ..description.schema.outputs import Columns
 from .figures import Unit, blank, length_unit, name_of, unit_for
 from .sections import Plane, Section
-from .style import Figure
+from .style import DIVERGING, SEQUENTIAL, Figure
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# A logarithmic scale is used from this ratio of the values on, and spans no more than that.
+# The ratio of the values above which a scale is logarithmic, and the most that such a scale spans.
 WIDE, WIDEST = 100, 1e6
 MOST_IONS = 3
+# A map is rasterised, or vector formats would be huge.
+SMOOTH: dict[str, Any] = {"shading": "gouraud", "rasterized": True}
 
 
 def is_wide(values: np.ndarray) -> bool:
+    """Return whether the values are positive, and span enough for a logarithmic scale."""
     return bool(np.nanmax(values) > WIDE * max(np.nanmin(values), 0) > 0)
 
 
 def most_varied(columns: Columns, least: float = 0.0) -> list[str]:
-    """The columns of a few ions, which change by at least this share of their largest value."""
+    """Name the columns of the few ions that vary most, by at least this share of their peak."""
     ions = [
         k for k, v in columns.items() if k.endswith("_mol_L") and k != "solvent_mol_L" and len(v)
     ]
@@ -32,11 +34,10 @@ def most_varied(columns: Columns, least: float = 0.0) -> list[str]:
 
 
 def colouring(column: str, values: np.ndarray) -> dict[str, Any]:
-    """Both signs get a scale about zero, and a wide range of amounts a logarithmic one."""
-    from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+    """Return Matplotlib's colour options for a column's values.
 
-    from .style import DIVERGING, SEQUENTIAL
-
+    Values of both signs get a scale centred on zero, and a wide range of amounts a logarithmic one.
+    """
     low, high = np.nanmin(values), np.nanmax(values)
     if column.endswith(("_mol_L", "_A_m2")) and is_wide(values):
         return {"cmap": SEQUENTIAL, "norm": LogNorm(max(low, high / WIDEST), high, clip=True)}
@@ -47,8 +48,8 @@ def colouring(column: str, values: np.ndarray) -> dict[str, Any]:
     return {"cmap": SEQUENTIAL, "norm": Normalize(low - slack, high + slack)}
 
 
-def frame(axes: "Axes", plane: Plane, window: np.ndarray) -> Unit:
-    """Label the axes for a window of the plane, which has its two corners in m."""
+def frame(axes: Axes, plane: Plane, window: np.ndarray) -> Unit:
+    """Label the axes for a window, given by two corners in m, and return their unit."""
     sizes = np.ptp(window, axis=0)
     unit = length_unit(sizes.max())
     x, y = (f"{'xyz'[axis]} ({unit.name})" for axis in plane.axes)
@@ -58,27 +59,28 @@ def frame(axes: "Axes", plane: Plane, window: np.ndarray) -> Unit:
 
 
 def map_panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
+    """Return a figure for maps, and its panels by row and column."""
     figure = blank(rows, columns, (3.1, 2.9), layout="compressed")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
 def add_bar(image: Any, shown: np.ndarray) -> None:
-    """Its ends are pointed where the colours are clipped."""
+    """Add a colour bar, whose ends are pointed where the colours are clipped."""
     low, high = np.nanmin(shown) < image.norm.vmin, np.nanmax(shown) > image.norm.vmax
     extend = ["neither", "min", "max", "both"][low + 2 * high]
     image.figure.colorbar(image, ax=image.axes, extend=extend).minorticks_off()
 
 
 def draw_field(
-    axes: "Axes", x: np.ndarray, triangles: np.ndarray, values: np.ndarray, **colours: Any
+    axes: Axes, x: np.ndarray, triangles: np.ndarray, values: np.ndarray, **colours: Any
 ) -> None:
-    """Vector formats hold it as an image, or they would be huge."""
-    look = {"shading": "gouraud", "rasterized": True, **colours}
-    add_bar(axes.tripcolor(*x.T, values, triangles=triangles, **look), values[triangles])
+    """Draw the values at the points `x` on triangles, with a colour bar."""
+    image = axes.tripcolor(*x.T, values, triangles=triangles, **SMOOTH, **colours)
+    add_bar(image, values[triangles])
 
 
 def draw_section(
-    axes: "Axes",
+    axes: Axes,
     section: Section,
     plane: Plane,
     window: np.ndarray,
@@ -86,9 +88,9 @@ def draw_section(
     values: np.ndarray,
     sample: np.ndarray | None = None,
 ) -> Unit:
-    """A column at the section's points, in colours that span it, or else a `sample` of it.
+    """Draw a column's values at the section's points, and return the unit of the axes.
 
-    Solids have only a potential.
+    The colours span what is drawn, or else the `sample`. Solids show only a potential.
     """
     unit, x = frame(axes, plane, window), section.x[:, plane.axes]
     corners = x[section.triangles]

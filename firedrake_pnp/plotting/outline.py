@@ -1,9 +1,12 @@
 """A picture of a cell's geometry, with its boundaries and regions named."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..description.cell import Cell
 from ..meshing.grid import Grid
@@ -14,23 +17,24 @@ from .maps import frame
 from .sections import Plane, Section
 from .style import COLOURS, Figure, styled
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 GREY = "0.55"
 # By dimension, the points at which a facet is drawn, as weights of its cell's corners.
 FACETS = {1: np.eye(2)[1:], 2: np.linspace([0, 1, 0], [0, 0, 1], 7), 3: np.eye(4)[1:]}
 
 
 class Outline:
-    """Making one gathers what is drawn, on all ranks. `facts` are the mesh's overview."""
+    """The picture of a cell's geometry. `facts` are the mesh's overview.
+
+    All ranks must make it, since that gathers what is drawn. Then any rank can draw by itself.
+    """
 
     def __init__(self, cell: Cell, grid: Grid, facts: Mapping[str, Any]) -> None:
         def facets(name: str | None) -> np.ndarray:
             weights = FACETS[grid.dimension]
             return beside(grid, name).gathered(grid.mesh.coordinates, weights) * grid.unit
 
-        self.bounds, self.rest = grid.bounds() * grid.unit, facets(None)
+        self.bounds = grid.bounds() * grid.unit
+        self.surface = facets(None)
         self.title = "symmetric about x = 0" if grid.radial_power else ""
         unused = [k for each in facts["boundaries"] for k in each.get("groups", [])][:MOST_UNUSED]
         self.named = [
@@ -40,7 +44,7 @@ class Outline:
         self.named += [(f"{name}: no condition", facets(name), GREY) for name in unused]
         self.section = Section.in_plane(grid, 4, Plane()) if grid.dimension == 2 else None
         self.regions = {}
-        for name, region in cell.zones.items() if grid.dimension < 3 else ():
+        for name, region in (cell.zones if grid.dimension < 3 else {}).items():
             flags, label = grid.by_zone({name: 1.0}), f"{name}: {region.condition()}"
             if self.section:
                 is_in = self.section.values(flags)[self.section.triangles[:, 0]] > 0
@@ -62,12 +66,13 @@ class Outline:
         return figure
 
     def _shades(self) -> list[tuple[np.ndarray, dict[str, Any]]]:
+        """Return each region's cells, with Matplotlib's options for shading them."""
         return [
             (x, {"label": _label(name), "color": COLOURS[-2 - index % 6], "alpha": 0.35})
             for index, (name, x) in enumerate(self.regions.items())
         ]
 
-    def _line(self, axes: "Axes") -> None:
+    def _line(self, axes: Axes) -> None:
         unit = length_unit(self.bounds.max() - self.bounds.min())
         axes.plot(unit.factor * self.bounds[:, 0], [0, 0], color=GREY)
         for x, look in self._shades():
@@ -78,9 +83,7 @@ class Outline:
         axes.set(xlabel=f"x ({unit.name})", yticks=[])
         axes.spines["left"].set_visible(False)
 
-    def _plane(self, axes: "Axes") -> None:
-        from matplotlib.collections import LineCollection, PolyCollection
-
+    def _plane(self, axes: Axes) -> None:
         assert self.section
         margin = 0.04 * np.outer([-1, 1], np.ptp(self.bounds, axis=0))
         factor = frame(axes, Plane(), self.bounds + margin).factor
@@ -88,7 +91,7 @@ class Outline:
             shade = PolyCollection(factor * x, linewidth=0, antialiased=False, **look)
             axes.add_collection(shade)
         axes.add_collection(LineCollection(factor * self.section.edges, color="0.8", linewidth=0.3))
-        axes.add_collection(LineCollection(factor * self.rest, color=GREY, linewidth=1))
+        axes.add_collection(LineCollection(factor * self.surface, color=GREY, linewidth=1))
         for name, x, colour in self.named:
             width = 1 if colour == GREY else 2.5
             look = {"color": colour, "linewidth": width, "capstyle": "round", "zorder": 2 + width}
@@ -96,13 +99,11 @@ class Outline:
             _annotate(axes, name, factor * x, colour)
 
     def _body(self, axes: Any) -> None:
-        from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
         sizes = np.ptp(self.bounds, axis=0)
         unit = length_unit(sizes.max())
         faint = {"linewidth": 0, "rasterized": True}
         axes.add_collection3d(
-            Poly3DCollection(unit.factor * self.rest, color=GREY, alpha=0.06, **faint)
+            Poly3DCollection(unit.factor * self.surface, color=GREY, alpha=0.06, **faint)
         )
         for name, x, colour in (each for each in self.named if len(each[1])):
             # What spans the cell may hide the rest.
@@ -118,12 +119,12 @@ class Outline:
 
 
 def _label(text: str) -> str:
-    """A legend leaves out what begins with an underscore."""
-    return " " * text.startswith("_") + as_text(text)
+    """Return text for a legend, which would leave out a label that begins with an underscore."""
+    return as_text(f" {text}" if text.startswith("_") else text)
 
 
 def _annotate(axes: Any, label: str, facets: np.ndarray, colour: str) -> None:
-    """At the point of a boundary that is nearest to the middle of its bounds."""
+    """Write a boundary's name at its point that is nearest to the middle of its bounds."""
     x = facets.reshape(-1, facets.shape[-1])
     if len(x):
         place = x[np.linalg.norm(x - (x.min(axis=0) + x.max(axis=0)) / 2, axis=1).argmin()]

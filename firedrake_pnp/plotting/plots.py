@@ -1,9 +1,10 @@
 """The pictures of a result."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ..analyses.solution import Solution
 from ..description.case import Case
@@ -13,28 +14,28 @@ from ..description.schema import outputs
 from ..description.schema.outputs import Columns
 from .curves import analysis_figures
 from .figures import as_text, draw_lines, grouped, length_unit, panels, scaled
-from .maps import WIDEST, add_bar, colouring, draw_section, is_wide, map_panels, most_varied
+from .maps import SMOOTH, WIDEST, add_bar, colouring, draw_section, is_wide, map_panels, most_varied
 from .sections import Layer, Plane, Section, Wall, smooth_profile
 from .streamlines import CloseUp
 from .style import Figure, Figures, styled
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 PROFILED = ["_V", "_mol_L", "_Pa", "_m_s"]
 MOST_WALLS = 2
-# The places in m, the title and the scale of their axis, and the columns.
+# A profile is its places in m, the title and the scale of their axis, and its columns.
 Profile = tuple[np.ndarray, str, str, Columns]
 
 
 class Plots:
-    """Making one gathers what is drawn, on all ranks. Then any rank can draw by itself."""
+    """The pictures of a result: its curves, its profiles and its maps.
+
+    All ranks must make it, since that gathers what is drawn. Then any rank can draw by itself.
+    """
 
     def __init__(self, case: Case, table: Columns, solution: Solution) -> None:
         self.case, self.table = case, table
         cell, formulation = case.cell, solution._formulation
-        grid, self.moves = formulation.grid, case.request.has_transport(cell)
-        # The most strongly charged comes first.
+        grid = formulation.grid
+        # The most strongly charged surface comes first.
         charges = {k: abs(table.get(outputs.charge(k), np.zeros(1))[-1]) for k in cell.surfaces}
         names = sorted(charges, key=lambda name: -float(f"{charges[name]:.3g}"))
         walls = [Wall.of(grid, name) for name in [*names, *cell.reservoirs]]
@@ -56,10 +57,10 @@ class Plots:
         self.profiles = [(self.layer.distances, _away(self.layer.name), "log", self.layer.line)]
 
     def _across(self, profile: Columns, walls: list[Wall]) -> Iterator[Profile]:
-        """Of a 1D cell. Layers get a logarithmic axis, and all that lies between a linear one."""
+        """Yield a 1D cell's profiles: double layers on a logarithmic axis, the rest on a linear."""
         x, cell = profile["x_m"], self.case.cell
         is_wet = profile["solvent_mol_L"] != 0
-        if self.moves or cell.zones or not walls:
+        if self.case.request.has_transport(cell) or cell.zones or not walls:
             yield x, "x", "linear", profile
         for wall in walls:
             first = wall.nearest(wall.centres[:, 0])
@@ -68,21 +69,18 @@ class Plots:
             is_shown = is_wet & (distances > 1e-14 * abs(x).max()) & (distances <= reach)
             own = {name: values[is_shown] for name, values in profile.items()}
             yield distances[is_shown], _away(wall.name), "log", own
-        stretches = (
-            Segment(cell.geometry, cell.regions).stretches
-            if isinstance(cell.geometry, Shape)
-            else []
-        )
-        for gel in [each for each in stretches if each.region in cell.gels][:1]:
+        if not isinstance(cell.geometry, Shape):
+            return
+        stretches = Segment(cell.geometry, cell.regions).stretches
+        if gel := next((each for each in stretches if each.region in cell.gels), None):
             face = gel.start if gel is not stretches[0] else gel.stop
             yield x - face, f"x from the face of {as_text(str(gel.region))}", "symlog", profile
 
     def figures(self) -> Figures:
-        """Each has the name of its file as its label."""
+        """Return the figures, each labelled with the name of its file."""
+        case, table = self.case, self.table
         with styled():
-            named = dict(
-                analysis_figures(self.case.request, self.case, self.table) if self.table else ()
-            )
+            named = dict(analysis_figures(case.request, case, table) if table else ())
             if self.section:
                 named["fields.png"] = self._maps(self.section)
             named["line_cut.png" if self.section else "fields.png"] = self._profiles()
@@ -105,16 +103,18 @@ class Plots:
         return figure
 
     def _worth_showing(self, columns: Columns) -> Columns:
-        """Not a solvent that hardly changes, nor a velocity that is only rounding."""
+        """Leave out a solvent that hardly changes, and a velocity that is only rounding."""
         solvent = columns["solvent_mol_L"][columns["solvent_mol_L"] != 0]
         is_displaced = len(solvent) and np.ptp(solvent) > 0.05 * abs(solvent).max()
         hidden = [
             k for k in columns if k.endswith("_m_s") and not (self.section and columns[k].any())
         ]
-        hidden += [] if is_displaced else ["solvent_mol_L"]
+        if not is_displaced:
+            hidden.append("solvent_mol_L")
         return {name: values for name, values in columns.items() if name not in hidden}
 
     def _maps(self, section: Section) -> Figure:
+        """Draw a map of each main field, and below it a close-up of the double layer."""
         wet = {k: v[self.columns["solvent_mol_L"] != 0] for k, v in self.columns.items()}
         names = ["potential_V", *most_varied(wet), "pressure_Pa"][:4]
         shown = {name: self.columns[name] for name in names}
@@ -136,16 +136,15 @@ def _away(name: str) -> str:
 
 
 def _along_x(solution: Solution) -> Profile:
-    """Through the middle."""
+    """Return the profile along x through the middle of the cell."""
     low, high = solution.bounds
     line = np.tile((low + high) / 2, (501, 1))
     line[:, 0] -= (high[0] - low[0]) / 2 * np.cos(np.linspace(0, np.pi, len(line)))
     return line[:, 0], "x", "linear", solution.sample(line, allow_outside=True)
 
 
-def _scale(axes: "Axes", scale: str, x: np.ndarray, group: Columns) -> None:
-    from matplotlib.ticker import LogLocator, NullLocator
-
+def _scale(axes: Axes, scale: str, x: np.ndarray, group: Columns) -> None:
+    """Set the scale and ticks of x, and make y logarithmic for widely spread concentrations."""
     if scale == "log":
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(numticks=7))
@@ -163,15 +162,14 @@ def _scale(axes: "Axes", scale: str, x: np.ndarray, group: Columns) -> None:
         axes.yaxis.set_minor_locator(NullLocator())
 
 
-def _draw_window(axes: "Axes", layer: Layer, column: str) -> None:
-    unit, (values, title) = length_unit(layer.depths[-1]), scaled(column, layer.window[column])
+def _draw_window(axes: Axes, layer: Layer, column: str) -> None:
+    """Draw the close-up of a column in a double layer."""
+    unit = length_unit(layer.depths[-1])
+    values, title = scaled(column, layer.window[column])
     x, y = unit.factor * layer.along, unit.factor * layer.depths
     axes.set(title=f"{title}, close up", facecolor="0.92", box_aspect=1)
     axes.set(
         xlabel=f"along the wall ({unit.name})", ylabel=f"from {as_text(layer.name)} ({unit.name})"
     )
     if np.isfinite(values).any():
-        colours = colouring(column, values)
-        add_bar(
-            axes.pcolormesh(x, y, values, shading="gouraud", rasterized=True, **colours), values
-        )
+        add_bar(axes.pcolormesh(x, y, values, **SMOOTH, **colouring(column, values)), values)

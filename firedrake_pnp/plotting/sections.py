@@ -23,7 +23,7 @@ DEPTH = 5.0
 
 @dataclass(frozen=True)
 class Wall:
-    """The wetted facets of a boundary: their `centres` in m, unit `normals` inwards, and sizes."""
+    """A boundary's wetted facets: their `centres` in m, inward unit `normals` and `areas`."""
 
     name: str
     centres: np.ndarray
@@ -48,21 +48,21 @@ class Wall:
         return np.average(self.centres, axis=0, weights=self.areas)
 
     def nearest(self, distances: np.ndarray) -> int:
-        """The facet with the least of these. Ties go by place, and not by rank."""
+        """Return the facet with the least of these distances. Ties go by place, and not by rank."""
         scale = max(abs(self.centres).max(), 1e-300)
         return int(np.lexsort((*-self.centres.T, (distances / scale).round(6)))[0])
 
 
 @dataclass(frozen=True)
 class Plane:
-    """It lies across the axis `across`, at `level` in m. In 2D it is the whole mesh."""
+    """A plane normal to the axis `across`, at `level` in m. In 2D it is the whole mesh."""
 
     across: int = 2
     level: float = 0.0
 
     @classmethod
     def through(cls, grid: Grid, walls: list[Wall]) -> "Plane":
-        """The one that comes nearest to holding the middles of all walls, and cuts the first."""
+        """Return the plane that cuts the first wall, and comes nearest to the middles of all."""
         if grid.dimension < 3:
             return cls()
         low, high = grid.bounds() * grid.unit
@@ -76,14 +76,15 @@ class Plane:
 
     @property
     def axes(self) -> list[int]:
+        """The two axes that lie in the plane."""
         return [axis for axis in range(3) if axis != self.across]
 
 
 @dataclass(frozen=True)
 class Section:
-    """The mesh's own triangles, each split to show the fields' degree. `x` is in m.
+    """A plane of the mesh as triangles, each split to show the fields' degree.
 
-    `edges` are those of the cells, each as a line of points.
+    `x` has their corners in m, and `edges` has each edge of a cell as a line of points.
     """
 
     x: np.ndarray
@@ -94,7 +95,7 @@ class Section:
 
     @classmethod
     def of(cls, grid: Grid, steps: int, normal: np.ndarray, level: float) -> "Section":
-        """In 3D, in the plane x · normal = level, in m."""
+        """Split each edge into up to `steps`. A 3D mesh is cut at x · normal = level, in m."""
         pieces = Pieces.of(grid.mesh)
         if grid.dimension == 3:
             # Off any layer of vertices that lies in the plane.
@@ -124,7 +125,7 @@ class Section:
 
 
 def smooth_profile(solution: Solution) -> Columns:
-    """Of a 1D cell, with more points than nodes, and the most towards the ends of each cell."""
+    """Return a 1D cell's fields at more points than nodes, densest at each element's ends."""
     pieces = Pieces.of(solution.mesh)
     count = 17 if solution.mesh.comm.allreduce(len(pieces.cells)) < 1000 else 3
     share = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
@@ -135,8 +136,10 @@ def smooth_profile(solution: Solution) -> Columns:
 
 @dataclass(frozen=True)
 class Layer:
-    """The fields at a point of a wall, at `origin`: on a `line` into the liquid, at `distances`,
-    and in a `window` of places `along` the wall and `depths` from it. Lengths are in m.
+    """The fields of the double layer at one point of a wall, `origin`. Lengths are in m.
+
+    `line` has them at `distances` into the liquid. `window` has them on a grid of places `along`
+    the wall and `depths` from it.
     """
 
     name: str
@@ -172,6 +175,7 @@ class Layer:
 
 
 def _tangent(normal: np.ndarray, across: int) -> np.ndarray:
+    """Return a unit vector along a wall, which lies in the plane if it can."""
     whole = np.append(normal, 0.0)[:3]
     axis = across if abs(whole[across]) < 0.9 else (across + 1) % 3
     tangent = np.cross(whole, np.eye(3)[axis])[: len(normal)]

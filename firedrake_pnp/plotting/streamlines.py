@@ -1,6 +1,7 @@
-"""A close-up of where things move: the concentrations, and the lines of current and of flow."""
+"""A close-up of transport: the concentrations, and the streamlines of current and of flow."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -18,12 +19,15 @@ from .sections import Plane, Section
 from .style import Figure
 
 PIXELS = 120
+STREAMLINES: dict[str, Any] = {"color": "white", "linewidth": 0.5, "density": 0.8, "arrowsize": 0.6}
 
 
 @dataclass(frozen=True)
 class CloseUp:
-    """Of a `window` of the section. `shown` are at the section's points. Lines are traced on
-    `rasters` of two components, whose `samples` set the colours: a thin layer would use them up.
+    """The fields in the `window` of a section where most of the dissipation is.
+
+    `shown` has them at the section's points. Streamlines are traced on `rasters` of two components.
+    The colours span `samples` on the same raster, since a thin layer would use them all up.
     """
 
     section: Section
@@ -37,6 +41,7 @@ class CloseUp:
     def of(
         cls, solution: Solution, section: Section, plane: Plane, columns: Columns
     ) -> "CloseUp | None":
+        """Gather the close-up on all ranks. An equilibrium has none."""
         formulation, mesh = solution._formulation, solution.mesh
         if not isinstance(formulation, Dynamic):
             return None
@@ -56,9 +61,10 @@ class CloseUp:
         fields = {"current_density_A_m2": (current, scales.current_density)}
         if formulation.has_flow:
             fields["velocity_m_s"] = formulation.fields["velocity"], scales.velocity
-        read, rasters = solution._read(points, ~is_hidden), {}
+        read = solution._read(points, ~is_hidden)
         samples = {name: read[name] for name in most_varied(read, least=0.02)}
         shown = {name: columns[name] for name in samples}
+        rasters = {}
         for name, (field, scale) in fields.items():
             shown[name] = scale * np.linalg.norm(section.values(field), axis=1)
             samples[name] = scale * np.linalg.norm(points.values(field)[~is_hidden], axis=1)
@@ -74,19 +80,17 @@ class CloseUp:
             if column in self.rasters and np.nan_to_num(self.rasters[column]).any():
                 x, y = _pixels(unit.factor * self.window)
                 u, v = np.ma.masked_invalid(self.rasters[column])
-                axes.streamplot(
-                    x, y, u, v, color="white", linewidth=0.5, density=0.8, arrowsize=0.6
-                )
+                axes.streamplot(x, y, u, v, **STREAMLINES)
         return figure
 
 
 def _pixels(window: np.ndarray) -> np.ndarray:
-    """Their centres, along both axes."""
+    """Return the centres of a window's pixels, along each of its axes."""
     return np.linspace(window[0], window[1], 2 * PIXELS + 1)[1::2].T
 
 
 def _window(formulation: Dynamic) -> np.ndarray:
-    """The corners of a box round nearly all of the dissipation."""
+    """Return the corners of a box round nearly all of the dissipation, in the mesh's unit."""
     grid, forces = formulation.grid, formulation.driving_forces
     power = -sum(map(inner, formulation.piece(NernstPlanck).diffusive_fluxes(forces), forces))
     if formulation.has_flow:
@@ -96,7 +100,8 @@ def _window(formulation: Dynamic) -> np.ndarray:
     centres = fd.Function(fd.VectorFunctionSpace(grid.mesh, "DG", 0))
     centres.interpolate(fd.SpatialCoordinate(grid.mesh))
     own = np.column_stack([abs(fd.assemble(form).dat.data_ro), centres.dat.data_ro])
-    (weights, *places), bounds = np.concatenate(grid.comm.allgather(own)).T, grid.bounds()
+    weights, *places = np.concatenate(grid.comm.allgather(own)).T
+    bounds = grid.bounds()
     if not weights.sum() > 0:
         return bounds
     ranges = []

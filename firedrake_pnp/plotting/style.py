@@ -1,4 +1,4 @@
-"""The one look of all pictures. Importing it imports Matplotlib, which takes long."""
+"""The one look of all pictures."""
 
 import base64
 import io
@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 import matplotlib.figure
 
-# Okabe and Ito's, which stay apart under all common kinds of colour blindness.
+# Okabe and Ito's colours stay apart under all common kinds of colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 SETTINGS = {
@@ -33,7 +33,7 @@ DPI = 200
 
 
 def styled() -> AbstractContextManager[Any]:
-    """Figures must be made and filled inside it."""
+    """Return the context in which figures must be made and filled."""
     return matplotlib.rc_context(SETTINGS)
 
 
@@ -42,7 +42,7 @@ def _has_fixed_shape(axes: Any) -> bool:
 
 
 class Figure(matplotlib.figure.Figure):
-    """One that keeps its style when saved, and shows itself in a notebook."""
+    """A figure that keeps its style when saved, and shows itself in a notebook."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         # Panels of a fixed shape leave margins.
@@ -51,6 +51,7 @@ class Figure(matplotlib.figure.Figure):
             super().savefig(*arguments, **{"dpi": DPI, **margins, **options})
 
     def image(self, kind: str, dpi: int = DPI) -> bytes:
+        """Return the content of the figure's file, in a format such as "png"."""
         content = io.BytesIO()
         quick = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
         self.savefig(content, format=kind, dpi=dpi, **quick)
