@@ -69,6 +69,7 @@ def fitting_tables(file: DataFile, data: Data, electrode: str) -> list[Selection
 
 
 def _may_continue(first: Table, table: Table) -> bool:
+    """Return whether a table could be the rest of the first, after some lines of text."""
     is_alike = (table.width, table.label) == (first.width, first.label)
     return is_alike and table.rows[0].line > first.rows[0].line
 
@@ -78,7 +79,8 @@ class _Search:
 
     def __init__(self, file: DataFile, table: Table, data: Data, electrode: str) -> None:
         self.table, self.data, self.electrode = table, data, electrode
-        self.is_plain, self.own_headings = not file.format, getattr(file.format, "columns", {})
+        self.is_plain = not file.format
+        self.own_headings = file.format.columns if file.format else {}
         self.layouts = [data.kind.roles, *data.kind.other_roles]
         self.kinds = [kind for roles in self.layouts for role in roles for kind in role.kinds]
         if not table.numeric:

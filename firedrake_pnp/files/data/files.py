@@ -73,7 +73,7 @@ def _require_few(lines: int) -> None:
 
 
 def _from_instrument(lines: list[str]) -> DataFile | None:
-    """Return None unless a maker's signature is there, and its layout below it."""
+    """Return the file as its maker lays it out, or None without a signature and a table below."""
     head = "\n".join(lines[:HEAD])[:HEAD]
     for each in TEXT_FORMATS:
         if each.recognises(head) and (tables := [t for t in each.read(lines) if t.rows]):

@@ -25,7 +25,7 @@ PRIMES = dict.fromkeys(map(ord, "′’´"), "'") | dict.fromkeys(map(ord, '″�
 
 @dataclass(frozen=True)
 class Heading:
-    """`name` is in small letters, with single spaces. `unit` is empty if none was found."""
+    """A heading, taken apart. `name` is in lower case, and `unit` is empty if none was found."""
 
     text: str = ""
     name: str = ""

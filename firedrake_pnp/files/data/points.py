@@ -15,7 +15,19 @@ from .sweeps import as_cycles, is_same_rate, looks_cathodic_positive, scan_rate_
 
 
 def read_data(data: Data) -> dict[str, np.ndarray]:
-    """Return the points that a fit would use, by column, in SI units. Totals stay totals."""
+    """Read a set of measurements as a fit would.
+
+    Args:
+        data: The file or the rows, the quantity that they hold, and which of the points count.
+
+    Returns:
+        The points by column, in the SI units that the names end in, such as `potential_V` and
+        `current_A_m2`. Totals stay totals, as in `current_A`, even if the data give an `area`.
+
+    Raises:
+        InputError: The file cannot be read, or leaves something open. The error names the key
+            that settles it.
+    """
     points = points_of(data)
     return named(data, points.x, points.y, points.is_total)
 
@@ -54,12 +66,8 @@ def _counted_points(record: Record, data: Data, given_rate: float | None) -> Dat
     in_cycles = _in_cycles(record, data, cycles)
     counted = in_cycles & _in_range(record.x, in_cycles, data)
     x, y = record.x[counted], record.y[counted]
-    is_current = data.kind.roles[-1].name == "current"
-    if (
-        is_current
-        and data.negated is None
-        and looks_cathodic_positive(record.x, record.y, data.kind.is_swept)
-    ):
+    is_sign_open = data.kind.roles[-1].name == "current" and data.negated is None
+    if is_sign_open and looks_cathodic_positive(record.x, record.y, data.kind.is_swept):
         record.doubts.append(
             "its reductions seem to be positive, but the model's are negative. Set negated = true "
             "to reverse the sign, or negated = false if it is right"
@@ -130,7 +138,8 @@ def _span(values: np.ndarray, kind: str) -> str:
 def _extent(record: Record, data: Data, cycles: np.ndarray, counted: np.ndarray) -> list[str]:
     """Return lines that say which cycles there are, and what the counted points span."""
     first, *others = data.kind.roles
-    lines, y = [], record.y[counted]
+    y = record.y[counted]
+    lines = []
     if record.cycles is not None:
         used = ", ".join(map(str, np.unique(cycles[counted])[:20]))
         if data.kind.is_swept:

@@ -58,7 +58,8 @@ def record_of_rows(data: Data) -> Record:
         raise InputError("rows", f"each must be {len(roles)} finite numbers")
     units = data.units or [KINDS[role.kinds[-1 if data.area else 0]][0] for role in roles]
     roles = next((r for r in data.kind.other_roles if kind_among(units[-1], r[-1].kinds)), roles)
-    values[:, -1] *= -1 if data.negated else 1
+    if data.negated:
+        values[:, -1] *= -1
     x, y, is_total = _in_si(values.T, roles, units)
     return Record(x, y, np.array([f"row {k + 1}" for k in range(len(x))]), is_total=is_total)
 
@@ -68,7 +69,8 @@ def record_of_file(data: Data, electrode: str) -> Record:
     file = read_file(Path(data.path or ""))
     chosen, cycle = _chosen(fitting_tables(file, data, electrode), data)
     table, columns = chosen.table, chosen.columns
-    doubts, rows = list(table.doubts), _complete_rows(chosen)
+    rows = _complete_rows(chosen)
+    doubts = list(table.doubts)
     if gaps := _rows_with_gaps(chosen):
         doubts.append(f"{len(gaps)} row(s) with gaps are left out, from {table.place(gaps[0])}")
     decimal = data.decimal or table.decimal
@@ -83,7 +85,8 @@ def record_of_file(data: Data, electrode: str) -> Record:
     x, y, is_total = _in_si(values * np.c_[signs], [each.role for each in columns], units)
     is_sign_known = signs[-1] < 0 or data.negated is not None or (file.format and chosen.is_named)
     if np.iscomplexobj(y) and not is_sign_known and np.arctan2(y.imag, abs(y.real)).sum() > 0:
-        y, signs[-1] = y.conj(), -1
+        y = y.conj()
+        signs[-1] = -1
         doubts.append(
             "its imaginary parts are mostly positive, and are taken for -Im Z; "
             "if they are inductive, set negated = false"
@@ -145,11 +148,8 @@ def _optional(column: Column | None, rows: Sequence[Row], table: Table) -> np.nd
         (values,) = parsed([cells], table.decimal)
     except InputError:
         return None
-    return (
-        values * scale_of(column.heading.unit, column.role.kinds)[0]
-        if column.role.kinds
-        else values
-    )
+    kinds = column.role.kinds
+    return values * scale_of(column.heading.unit, kinds)[0] if kinds else values
 
 
 def _stated_cycles(chosen: Selection, rows: Sequence[Row]) -> np.ndarray | None:

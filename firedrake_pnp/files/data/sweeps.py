@@ -56,9 +56,10 @@ def is_same_rate(first: float, second: float) -> bool:
 
 def _timed_rates(record: Record, counted: np.ndarray) -> list[float]:
     """Return the rate of each leg that counts, from its middle, since its ends may be holds."""
+    if record.times is None:
+        return []
     rates = []
-    for first, last in pairwise(turning_points(record.x)) if record.times is not None else ():
-        assert record.times is not None
+    for first, last in pairwise(turning_points(record.x)):
         leg = slice(first, last + 1)
         potentials, times = record.x[leg], record.times[leg]
         middle = abs(potentials - (potentials[0] + potentials[-1]) / 2) < 0.4 * np.ptp(potentials)

@@ -1,22 +1,14 @@
 """Metrohm Autolab's NOVA, which exports one row of headings in the order that the user chose."""
 
-from collections.abc import Iterator, Sequence
+from functools import partial
 
-from ..tables import Table, titled
-from .formats import TextFormat, headed_sections
+from .formats import TextFormat, headed_tables
 
 HEADINGS = r".*(WE\(1\)\.(Current|Potential)|Potential applied) ?\("
-
-
-def read_nova(lines: Sequence[str]) -> Iterator[Table]:
-    for names, rows in headed_sections(lines, HEADINGS):
-        yield Table([titled(names)], rows)
-
-
 NOVA = TextFormat(
     "Autolab NOVA",
     "^" + HEADINGS,
-    read_nova,
+    partial(headed_tables, headings=HEADINGS),
     columns={
         "potential": ["WE(1).Potential (V)", "Potential applied (V)"],
         "current": ["WE(1).Current (A)"],

@@ -8,7 +8,7 @@ from ....errors import InputError
 from ..headings import kind_among, scale_of
 from ..numbers import is_number
 from ..tables import Table, of_columns, titled
-from .formats import BinaryFormat, TextFormat, headed_sections, optional_module
+from .formats import BinaryFormat, TextFormat, headed_tables, optional_module
 
 COLUMNS = {
     "potential": ["Ewe/V", "<Ewe>/V", "Ecell/V", "control/V"],
@@ -23,9 +23,10 @@ COLUMNS = {
 
 def read_text(lines: Sequence[str]) -> Iterator[Table]:
     """Read an .mpt file. Its headings can outnumber its columns, and pair up from the left."""
-    for names, rows in headed_sections(lines, r".*(time/s|freq/Hz|Ewe>?/V|Re\(Z\)/Ohm)(?!\w)"):
-        header = "\n".join(lines[: rows[0].line if rows else 0])
-        yield Table([titled(names)], rows, scan_rate=_scan_rate(header))
+    for table in headed_tables(lines, r".*(time/s|freq/Hz|Ewe>?/V|Re\(Z\)/Ohm)(?!\w)"):
+        if table.rows:
+            table.scan_rate = _scan_rate("\n".join(lines[: table.rows[0].line]))
+            yield table
 
 
 def _scan_rate(header: str) -> float | None:

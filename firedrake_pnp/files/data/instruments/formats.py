@@ -8,7 +8,7 @@ from types import ModuleType
 
 from ....errors import InputError
 from ..numbers import is_number
-from ..tables import Cells, Row, Table, split
+from ..tables import Row, Table, Title, split
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Format:
 
 @dataclass(frozen=True)
 class TextFormat(Format):
-    """`signature` is a pattern near the beginning of the text, and `read` takes its lines."""
+    """A format of text. `signature` is a pattern near its beginning, and `read` takes its lines."""
 
     signature: str
     read: Callable[[Sequence[str]], Iterable[Table]]
@@ -37,7 +37,7 @@ class TextFormat(Format):
 
 @dataclass(frozen=True)
 class BinaryFormat(Format):
-    """Both functions take the file's bytes."""
+    """A format whose two functions take the file's bytes."""
 
     recognises: Callable[[bytes], bool]
     read: Callable[[bytes], Iterable[Table]]
@@ -60,11 +60,14 @@ def rows_in(lines: Sequence[str], indices: Iterable[int], separator: str) -> lis
     return [row for row in rows if any(map(is_number, row.cells))]
 
 
-def headed_sections(lines: Sequence[str], headings: str) -> Iterator[tuple[Cells, list[Row]]]:
-    """Yield the cells of each line that matches the pattern, and the rows below it."""
+def headed_tables(
+    lines: Sequence[str], headings: str, units: Mapping[str, str] | None = None
+) -> Iterator[Table]:
+    """Yield a table for each line that matches `headings`. `units` has any that they leave out."""
     for section in sections(lines, headings):
         separator = separator_in(lines[section[0]])
-        yield split(lines[section[0]], separator), rows_in(lines, section[1:], separator)
+        titles = [Title(k, (units or {}).get(k, "")) for k in split(lines[section[0]], separator)]
+        yield Table([titles], rows_in(lines, section[1:], separator))
 
 
 def optional_module(module: str, package: str, kind: str, export: str) -> ModuleType:

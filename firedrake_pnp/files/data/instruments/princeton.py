@@ -1,17 +1,14 @@
 """Princeton Applied Research: VersaStudio's .par files, and the exports of older programs."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import takewhile
 
 from ..numbers import setting
-from ..tables import Table, Title, split, titled
-from .formats import TextFormat, headed_sections, rows_in, sections, separator_in
+from ..tables import Table, Title, split
+from .formats import TextFormat, headed_tables, rows_in, sections, separator_in
 
 UNSTATED_UNITS = {"Z Real": "ohm", "Z Imag": "ohm", "Frequency": "Hz", "Zre": "ohm", "Zimg": "ohm"}
-
-
-def _titles(names: Sequence[str]) -> list[Title]:
-    return [Title(name, UNSTATED_UNITS.get(name, "")) for name in names]
 
 
 def read_par(lines: Sequence[str]) -> Iterator[Table]:
@@ -23,17 +20,9 @@ def read_par(lines: Sequence[str]) -> Iterator[Table]:
         headings = lines[section[0]].removeprefix("Definition=")
         own = list(takewhile(lambda k: not lines[k].startswith("<"), section[1:]))
         rows = rows_in(lines, own, separator_in(lines[own[0]])) if own else []
-        yield Table([_titles(split(headings, separator_in(headings)))], rows, scan_rate=scan_rate)
-
-
-def read_powersuite(lines: Sequence[str]) -> Iterator[Table]:
-    for names, rows in headed_sections(lines, r"Frequency\W+Zre\W+Zimg"):
-        yield Table([_titles(names)], rows)
-
-
-def read_parstat(lines: Sequence[str]) -> Iterator[Table]:
-    for names, rows in headed_sections(lines, r".*Zre \(ohms\)"):
-        yield Table([titled(names)], rows)
+        names = split(headings, separator_in(headings))
+        titles = [Title(name, UNSTATED_UNITS.get(name, "")) for name in names]
+        yield Table([titles], rows, scan_rate=scan_rate)
 
 
 VERSASTUDIO = TextFormat(
@@ -42,5 +31,11 @@ VERSASTUDIO = TextFormat(
     read_par,
     columns={"potential": ["E(V)"], "current": ["I(A)"], "time": ["Elapsed Time(s)"]},
 )
-POWERSUITE = TextFormat("PowerSuite", r"\AFrequency\t ?Zre\t ?Zimg\b", read_powersuite)
-PARSTAT = TextFormat("Parstat", r"\A.*[\t;,]Zre \(ohms\)[\t;,]", read_parstat)
+POWERSUITE = TextFormat(
+    "PowerSuite",
+    r"\AFrequency\t ?Zre\t ?Zimg\b",
+    partial(headed_tables, headings=r"Frequency\W+Zre\W+Zimg", units=UNSTATED_UNITS),
+)
+PARSTAT = TextFormat(
+    "Parstat", r"\A.*[\t;,]Zre \(ohms\)[\t;,]", partial(headed_tables, headings=r".*Zre \(ohms\)")
+)
