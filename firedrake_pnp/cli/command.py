@@ -19,7 +19,7 @@ STATUSES = """exit status: 0 done; 2 bad input; 3 no convergence; 4 stopped by a
 
 
 def duration(text: str) -> float:
-    """Seconds, from `90`, `90s`, `15m`, `2h` or `1:30:00`."""
+    """Return the seconds in a text such as `90`, `90s`, `15m`, `2h` or `1:30:00`."""
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
         return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
     if simple := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(s|m|min|h|)", text):
@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
             type=str.lower,
             help="save each picture in this format too",
         )
-        if not origin:
+        if name == "check":
             continue
         own.add_argument("--restart", action="store_true", help=f"go on from {origin}, if any")
         own.add_argument("--overwrite", action="store_true", help="replace earlier results")
@@ -67,16 +67,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command with these arguments, which by default are the program's."""
     options = _parser().parse_args(arguments)
     # PETSc would take the program's arguments for its own options.
     del sys.argv[1:]
     if options.command == "example":
-        text = (EXAMPLES / f"{options.name}.toml").read_text(encoding="utf-8")
-        # So that the case runs wherever it is saved.
-        for name in re.findall(r'(?m)^path = "(.*?)"', text):
-            whole = json.dumps(str((EXAMPLES / name).resolve()), ensure_ascii=False)
-            text = text.replace(f'"{name}"', whole)
-        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.write(_example(options.name).encode())
     elif options.command == "doctor":
         from .doctor import examine
 
@@ -85,7 +81,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _run(options)
 
 
+def _example(name: str) -> str:
+    """Return an example's text, with absolute paths so that it runs wherever it is saved."""
+    text = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+    for path in re.findall(r'(?m)^path = "(.*?)"', text):
+        whole = json.dumps(str((EXAMPLES / path).resolve()), ensure_ascii=False)
+        text = text.replace(f'"{path}"', whole)
+    return text
+
+
 def _run(options: argparse.Namespace) -> None:
+    """Run, fit or check a case file. The imports are here so that the other commands are quick."""
     from ..parallel import on_root, world
     from ..runs.program import exit_on_error, say
 
@@ -128,13 +134,7 @@ def _run(options: argparse.Namespace) -> None:
                 raise InputError("fit", "is missing: the case needs a [fit], with its data")
             fit(case.cell, case.fit, case.analysis, **shared)
         else:
-            solve(
-                case.cell,
-                case.analysis,
-                probes=case.probes,
-                forces=case.forces,
-                fields=case.fields,
-                **shared,
-            )
+            shared |= {"probes": case.probes, "forces": case.forces, "fields": case.fields}
+            solve(case.cell, case.analysis, **shared)
         if not options.quiet:
             say(world(), f"done in {time.monotonic() - start:.1f} s: results are in {folder}")

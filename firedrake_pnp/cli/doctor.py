@@ -65,6 +65,7 @@ def _compiler() -> str:
 
 
 def _netgen() -> str:
+    """Return the report's line about Netgen, which is optional."""
     from ..meshing.readers.netgen import outdated_netgen
 
     try:
@@ -78,6 +79,7 @@ def _netgen() -> str:
         )
 
 
+# Each check has a name, a function that describes what it finds or raises, and a remedy.
 CHECKS: list[tuple[str, Callable[[], str], str]] = [
     ("Firedrake", partial(_package, "firedrake", "firedrake"), INSTALL),
     ("PETSc", _petsc, INSTALL),
@@ -99,8 +101,8 @@ CHECKS: list[tuple[str, Callable[[], str], str]] = [
 def examine() -> int:
     """Print the report, and return the exit status."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    speaks = os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0"
-    if speaks and (doubt := untested_release()):
+    is_root = os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0"
+    if is_root and (doubt := untested_release()):
         # At once, because the checks may not survive it.
         print(f"warning  {doubt}", flush=True)
     lines = [f"ok       firedrake-pnp {__version__}, Python {platform.python_version()}"]
@@ -112,6 +114,6 @@ def examine() -> int:
     lines.append(_netgen())
     if os.environ["OMP_NUM_THREADS"] != "1":
         lines.append("note     set OMP_NUM_THREADS=1: threads slow Firedrake down")
-    if speaks:
+    if is_root:
         print("\n".join(lines))
     return int(any(line.startswith("MISSING") for line in lines))

@@ -18,7 +18,7 @@ def _is_plain(text: str, longest: int) -> bool:
 
 @contextmanager
 def plain_alias(path: Path) -> Iterator[str]:
-    """The path itself if it is plain, and else one through a link that this rank makes."""
+    """Yield the path itself if it is plain, and otherwise a link to it that this rank makes."""
     path = path.absolute()
     if _is_plain(str(path), 160):
         yield str(path)

@@ -48,21 +48,54 @@ SHAPES: dict[str, type] = {
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
-    """The case in a TOML file, with its quantities in SI units."""
+    """Read a case file.
+
+    Args:
+        path: The TOML file. Paths inside it are relative to its folder.
+
+    Returns:
+        The case, which holds the arguments of `solve` and any `fit`, in SI units.
+
+    Raises:
+        InputError: The file cannot be read, or a key is invalid. The error names the key.
+    """
     analyses = {k.record_name.lower(): k for k in kinds_of(Analysis) if keys_of(k)}
     optional = ["boundary", "region", "cell", "numerics", "output"]
     given = folded(read_toml(Path(path)), ["electrolyte", "geometry", *optional, *analyses, "fit"])
     tables = dict.fromkeys(optional, dict[str, Any]()) | given
-    for name in sorted({"electrolyte", "geometry"} - set(tables)):
-        raise InputError(name, "is missing")
+    if missing := {"electrolyte", "geometry"} - tables.keys():
+        raise InputError(min(missing), "is missing")
     reading = Reading(Path(path).parent)
+    electrolyte = _electrolyte(tables["electrolyte"], reading)
+    reading = replace(reading, temperature=electrolyte.temperature)
+    cell = _cell(electrolyte, tables, reading)
+
+    present = [name for name in analyses if name in tables]
+    if len(present) > 1:
+        raise InputError(present[1], f"cannot be in one case with [{present[0]}]")
+    analysis = None
+    for name in present:
+        analysis = Nested(analyses[name]).read_from(tables, name, replace(reading, cell=cell))
+        cell = analysis.applied(cell)
+        analysis.check(cell)
+    numerics = Nested(Numerics).read_from(tables, "numerics", reading)
+    reading = replace(reading, cell=cell)
+    with within("output"):
+        values = read_keys(Case, tables["output"], reading)
+    fit = Nested(Fit).read_from(tables, "fit", reading) if "fit" in tables else None
+    return Case(cell, analysis, numerics, **values, fit=fit)
+
+
+def _electrolyte(table: object, reading: Reading) -> Electrolyte:
     with within("electrolyte"):
-        values = read_keys(Electrolyte, tables["electrolyte"], reading)
+        values = read_keys(Electrolyte, table, reading)
         model = MIXTURE_MODELS.get(values.get("model", ""), MIXTURE_MODELS["dgm"])
         if model.is_elastic and not {"bulk_modulus", "solvent"} & values.keys():
             raise InputError("bulk_modulus", 'is missing; give a pressure, or "incompressible"')
-        electrolyte = Electrolyte(**values)
-    reading = replace(reading, temperature=electrolyte.temperature)
+        return Electrolyte(**values)
+
+
+def _cell(electrolyte: Electrolyte, tables: dict[str, Any], reading: Reading) -> Cell:
     shape = _Geometry().read_from(tables, "geometry", reading)
     regions = ByName(Nested(Region), MAX_REGIONS).read_from(tables, "region", reading)
     known = [*getattr(shape, "areas", ()), *(k for k, region in regions.items() if region.solid)]
@@ -75,29 +108,13 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         boundaries[name] = boundary
     with within("cell"):
         values = read_keys(Cell, tables["cell"], reading)
-    cell = Cell(
-        electrolyte, shape, {k: v for k, v in boundaries.items() if v}, regions=regions, **values
-    )
-
-    present, analysis = [name for name in analyses if name in tables], None
-    if len(present) > 1:
-        raise InputError(present[1], f"cannot be in one case with [{present[0]}]")
-    for name in present:
-        analysis = Nested(analyses[name]).read_from(tables, name, replace(reading, cell=cell))
-        cell = analysis.applied(cell)
-        analysis.check(cell)
-    numerics = Nested(Numerics).read_from(tables, "numerics", reading)
-    with within("output"):
-        values = read_keys(Case, tables["output"], replace(reading, cell=cell))
-    fit = (
-        Nested(Fit).read_from(tables, "fit", replace(reading, cell=cell))
-        if "fit" in tables
-        else None
-    )
-    return Case(cell, analysis, numerics, **values, fit=fit)
+    conditions = {name: boundary for name, boundary in boundaries.items() if boundary}
+    return Cell(electrolyte, shape, conditions, regions=regions, **values)
 
 
 class _Geometry(Key):
+    """The table [geometry], whose key `shape` says which other keys it takes."""
+
     def read(self, value: object, reading: Reading) -> geometry.Geometry:
         table = folded(value, {"shape": 0} | {k: 0 for s in SHAPES.values() for k in keys_of(s)})
         if "shape" not in table:
@@ -106,13 +123,16 @@ class _Geometry(Key):
         word = choice.checked("shape", choice.read_from(table, "shape", reading))
         del table["shape"]
         own = keys_of(SHAPES[word])
-        for key in table.keys() - own:
-            raise InputError(key, f"is not a key of {word!r}, which has {', '.join(own)}")
+        if foreign := table.keys() - own:
+            raise InputError(min(foreign), f"is not a key of {word!r}, which has {', '.join(own)}")
         return Nested(SHAPES[word]).read(table, reading)
 
 
 class _Boundary(Key):
-    """Of the kind whose selector is there, and which takes all the other keys. None if empty."""
+    """A table [boundary.NAME], which is read as None if it is empty.
+
+    Its kind is the one whose selecting key is there, and which takes all the other keys.
+    """
 
     def read(self, value: object, reading: Reading) -> Boundary | None:
         kinds = kinds_of(Boundary)
@@ -130,7 +150,8 @@ class _Boundary(Key):
         selectors = list(dict.fromkeys(kind.selector for kind in kinds))
         if len(table.keys() & selectors) > 1:
             raise InputError("", f"takes only one of {', '.join(selectors)}")
-        for key in sorted(table.keys() - selectors - set(known[chosen[0]] if chosen else ())):
+        if stray := table.keys() - selectors - set(known[chosen[0]] if chosen else ()):
+            key = min(stray)
             owners = dict.fromkeys(kind.selector for kind in kinds if key in known[kind])
             raise InputError(key, f"needs {' or '.join(owners)} beside it")
         return None

@@ -11,6 +11,7 @@ from ..description.analyses.sweep import Sweep
 from ..description.boundaries.boundary import Boundary
 from ..description.boundaries.current import CurrentUnit
 from ..description.case import Case
+from ..description.cell import Cell
 from ..description.electrolyte.bulk_reaction import MassAction
 from ..description.electrolyte.electrolyte import Electrolyte
 from ..description.electrolyte.ion import Ion
@@ -22,8 +23,9 @@ from .case_file import SHAPES
 
 
 def case_text(case: Case, current_unit: str) -> str:
-    """`current_unit` is that of a total in its geometry."""
-    cell, writer = case.cell, _Writer(case, current_unit)
+    """Return the text of a case's file. `current_unit` is that of a total in its geometry."""
+    cell = case.cell
+    writer = _Writer(cell, current_unit)
     words = [word for word, kind in SHAPES.items() if type(cell.geometry) is kind]
     if not words:
         raise InputError("geometry", "a Firedrake mesh cannot be put in a case file")
@@ -45,16 +47,22 @@ def case_text(case: Case, current_unit: str) -> str:
 
 
 def _is_default(value: Any, default: Any) -> bool:
-    """A table would overrule a number that was given, and only equals its default."""
+    """Return whether a key can be left out.
+
+    A number that was given and merely equals a `Default` cannot: a looked-up value would replace
+    it.
+    """
     return isinstance(value, Default) if isinstance(default, Default) else value == default
 
 
 class _Writer:
-    def __init__(self, case: Case, current_unit: str) -> None:
-        self.cell, self.current_unit = case.cell, current_unit
+    """Turns the descriptions of one case into the tables and values of TOML."""
+
+    def __init__(self, cell: Cell, current_unit: str) -> None:
+        self.cell, self.current_unit = cell, current_unit
 
     def table(self, owner: Described, always: tuple[str, ...] = ()) -> dict[str, Any]:
-        """Without the keys that have their defaults, or that were looked up."""
+        """Return a description's keys, but for those that are defaults or were looked up."""
         prefix = {Electrolyte: "", Ion: f"{getattr(owner, 'name', '')}."}.get(type(owner))
         filled = () if prefix is None else self.cell.electrolyte.filled_in
         defaults = {
@@ -70,12 +78,14 @@ class _Writer:
         }
 
     def boundary(self, boundary: Boundary) -> dict[str, Any]:
+        """Return a boundary's keys, with the one that selects its kind."""
         if boundary.selector not in keys_of(type(boundary)):
             return {boundary.selector: True, **self.table(boundary)}
         is_replaced = getattr(boundary, "current", None) is not None
         return self.table(boundary, always=() if is_replaced else (boundary.selector,))
 
     def value(self, value: Any, key: Key, owner: Any) -> Any:
+        """Return the value of one of the `owner`'s keys, as a case file spells it."""
         if isinstance(value, Waveform):
             values = [self.value(each, key, owner) for each in value.values]
             return {"times": [f"{time!r} s" for time in value.times], "values": values}

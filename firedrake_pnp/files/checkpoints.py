@@ -27,6 +27,8 @@ LABELS = ("zones", "inner", "backs")
 
 @dataclass(frozen=True)
 class Snapshot:
+    """What a checkpoint holds: a grid, the fields on it, and a record that JSON can hold."""
+
     grid: Grid
     fields: Mapping[str, fd.Function]
     record: Mapping[str, Any]
@@ -79,13 +81,12 @@ def write_checkpoint(path: Path, snapshot: Snapshot) -> None:
         if comm.rank == 0 and partial.is_file():
             partial.unlink()
         cause = getattr(error, "strerror", None) or "HDF5 failed; is the disk full?"
-        raise StorageError(
-            f"cannot write {path}: {cause}. An earlier checkpoint is intact."
-        ) from None
+        message = f"cannot write {path}: {cause}. An earlier checkpoint is intact."
+        raise StorageError(message) from None
 
 
 def read_record(path: Path, comm: Comm) -> dict[str, Any]:
-    """Also makes sure that this release can read the rest."""
+    """Return a checkpoint's record, after making sure that this release can read the rest."""
 
     def read() -> dict[str, Any]:
         if not os.path.isfile(path):
@@ -109,6 +110,7 @@ def read_record(path: Path, comm: Comm) -> dict[str, Any]:
 
 
 def read_checkpoint(path: Path, comm: Comm) -> Snapshot:
+    """Read a checkpoint onto the ranks of `comm`, however many wrote it."""
     record = read_record(path, comm)
     layout = record.pop("grid")
     try:
@@ -124,6 +126,5 @@ def read_checkpoint(path: Path, comm: Comm) -> Snapshot:
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError(
-        str(path), "is truncated or damaged, or not a checkpoint; it was left as it is"
-    )
+    cause = "is truncated or damaged, or not a checkpoint; it was left as it is"
+    return InputError(str(path), cause)

@@ -26,10 +26,15 @@ FORMATS = ("png", "pdf", "svg")
 
 @dataclass(frozen=True)
 class Output:
-    """Where a run writes, and what it does with what is there.
+    """Where a run or a fit writes, and what it does with what is there.
 
-    After `max_time` seconds it stops as it does on a signal. `pictures` covers the plots and
-    ParaView's file of the last point. Each plot is saved in all `formats`: png, pdf or svg.
+    Args:
+        folder: The folder, which is made if it is missing.
+        restart: Whether to go on from the checkpoint in it, if there is one.
+        overwrite: Whether to replace earlier results.
+        max_time: The time after which to save and stop, as on a signal, in s.
+        pictures: Whether to write the plots, and ParaView's file of the last point.
+        formats: The formats that each plot is saved in, among "png", "pdf" and "svg".
     """
 
     folder: str | os.PathLike[str]
@@ -48,7 +53,10 @@ class Output:
 
 
 class Folder:
-    """An output folder, which is locked while it is entered. `saved` is what a restart needs."""
+    """An output folder, which is locked while it is entered.
+
+    `saved` names the file that a restart needs. Once entered, `resumes` says if one takes place.
+    """
 
     saved = ""
 
@@ -58,7 +66,7 @@ class Folder:
         self._lock: IO[str] | None = None
 
     def outputs(self) -> list[str]:
-        """All that a run can write. Nothing else in the folder is ever touched."""
+        """Name all files that a run can write. Nothing else in the folder is ever touched."""
         return []
 
     def __enter__(self) -> Self:
@@ -74,6 +82,7 @@ class Folder:
             self._lock.close()
 
     def _claim(self) -> bool:
+        """Make and lock the folder, refuse to overwrite results, and return whether to resume."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock = (self.path / ".lock").open("a")
@@ -83,9 +92,8 @@ class Folder:
                 # No room is left for the names of the files.
                 raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
         except OSError as error:
-            raise InputError(
-                str(self.path), f"cannot write to this folder: {error.strerror}"
-            ) from None
+            cause = f"cannot write to this folder: {error.strerror}"
+            raise InputError(str(self.path), cause) from None
         try:
             # The system releases the lock when the process ends, however it ends.
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -95,22 +103,20 @@ class Folder:
             pass  # Some cluster file systems have no locks.
         if self.output.restart and (self.path / self.saved).exists():
             return True
-        # A run that was stopped before its first checkpoint leaves a summary and no results.
-        kept = [
-            name for name in self.outputs() if not (self.output.restart and name == "summary.json")
-        ]
-        if not self.output.overwrite and any((self.path / name).exists() for name in kept):
-            options = (
-                "has no checkpoint to restart from; use"
-                if self.output.restart
-                else "use --restart to go on, or"
-            )
-            raise InputError(
-                str(self.path), f"holds earlier results; {options} --overwrite to replace them"
-            )
+        earlier = {name for name in self.outputs() if (self.path / name).exists()}
+        advice = "use --restart to go on, or"
+        if self.output.restart:
+            # A run that was stopped before its first checkpoint leaves a summary and no results.
+            earlier.discard("summary.json")
+            advice = "has no checkpoint to restart from; use"
+        if earlier and not self.output.overwrite:
+            cause = f"holds earlier results; {advice} --overwrite to replace them"
+            raise InputError(str(self.path), cause)
         return False
 
     def clear(self) -> None:
+        """Remove the files of an earlier run."""
+
         def remove() -> None:
             for name in self.outputs():
                 (self.path / name).unlink(missing_ok=True)
@@ -118,14 +124,15 @@ class Folder:
         self._on_root(remove)
 
     def _on_root(self, work: Callable[[], None]) -> None:
+        """Do some writing on the root rank. If it fails, raise `StorageError` on all."""
         try:
             on_root(self.comm, work)
         except OSError as error:
-            raise StorageError(
-                f"cannot write to {self.path}: {error.strerror}. Earlier files are intact."
-            ) from None
+            message = f"cannot write to {self.path}: {error.strerror}. Earlier files are intact."
+            raise StorageError(message) from None
 
     def _replace(self, name: str, content: bytes) -> None:
+        """Replace a file atomically, from this rank."""
         partial = self.path / f"{name}.partial"
         try:
             partial.write_bytes(content)
@@ -138,7 +145,7 @@ class Folder:
         self._on_root(lambda: self._replace(name, content))
 
     def write_figures(self, drawn: Callable[[], Iterable["Figure"]]) -> None:
-        """Each under its label."""
+        """Draw figures on the root rank, and save each under its label in all formats."""
 
         def write() -> None:
             for figure, kind in product(drawn(), self.output.formats):
@@ -148,6 +155,7 @@ class Folder:
 
 
 def in_all_formats(names: Iterable[str]) -> list[str]:
+    """Return the names of files, with each .png also in the other formats of pictures."""
     return list(dict.fromkeys(k.replace(".png", f".{kind}") for k in names for kind in FORMATS))
 
 

@@ -20,12 +20,12 @@ MARKS = [
 ]
 # Strings and comments, which must stay as they are, or else a run of other text.
 TOKENS = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#[^\n]*+)|[^"'#]++""")
-SPACES = dict.fromkeys(map(ord, "\u00a0\u2009\u202f\u3000"), " ") | dict.fromkeys(
-    map(ord, "\u200b\ufeff"), ""
-)
+SPACES = str.maketrans("\u00a0\u2009\u202f\u3000", "    ", "\u200b\ufeff")
+QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Return the tables of a TOML file, forgiving the marks that word processors put in."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_CASE_BYTES + 1)
@@ -48,7 +48,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def decoded(content: bytes) -> tuple[str, str]:
-    """The text, and its encoding."""
+    """Return the text of a file's bytes, and the name of its encoding."""
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:64]:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
@@ -68,13 +68,13 @@ def _case_text(content: bytes) -> str:
 
 
 def _tidied(code: str) -> str:
-    code = code.translate(
-        SPACES | DASHES | dict.fromkeys(map(ord, "“”„"), '"') | dict.fromkeys(map(ord, "‘’"), "'")
-    )
+    """Return TOML with plain spaces, dashes and quotes, and with true and false in lower case."""
+    code = code.translate(SPACES | DASHES | QUOTES)
     return re.sub(r"(?i)(?<==)[ \t]*+(true|false)\b", lambda match: match[0].lower(), code)
 
 
 def _explained(message: str, text: str) -> str:
+    """Return the parser's message with the line that it is about, and a likely remedy."""
     number = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(number[1]) - 1].strip()[:120] if number else ""
     hint = ""
