@@ -62,6 +62,7 @@ def test_any_way_of_saving_a_table(
         ("left_potential_V,left_charge_C_m2,capacitance_F_m2\n-0.1,9,0.205\n0.25,9,0.3", {}),
         ("E (V);C1 (F/m2);C2 (F/m2)\n-0,1;9;0,205\n0,25;9;0,3", {"columns": [1, "C2"]}),
         ("E (V),C (F/m2)\n1,2\nsecond run\n-0.1,0.205\n# a note\n0.25,0.3", {"table": 2}),
+        ("Cell V,C\nmV,F/m2\n-100,0.205\n250,0.3", {}),
         ("-0.100, 20.500\n0.250, 30.000", {"units": ["V", "uF/cm^2"]}),
         ('e (v),c (f/m2),note\n-0.1,0.205,"±5 %; #3,\nagain"\n0.25,0.3,=A1', {}),
         ("E (uV);C (uF/m2)\n-100,000;205,000\n250,000;300,000", {"decimal": "point"}),
@@ -101,7 +102,11 @@ def test_a_table_is_read_rightly_or_refused(
     try:
         found = read(tmp_path_factory.getbasetemp(), text, units=["V", "F"])
     except pnp.InputError as refusal:
-        assert refusal.key in ("decimal", "columns") and any("," in cell for cell in flat)
+        # Beside a bare number, the points of "1.625" and the like could group thousands too.
+        marked = [cell for cell in flat if "." in cell]
+        is_open = 0 < len(marked) < len(flat) and all(cell[-4:-3] == "." for cell in marked)
+        assert refusal.key in ("decimal", "columns")
+        assert is_open or any("," in cell for cell in flat)
     else:
         assert np.column_stack([*found.values()]) == pytest.approx(meant, rel=1e-12), text
 
@@ -118,6 +123,11 @@ def test_a_table_is_read_rightly_or_refused(
 def test_a_modulus_and_a_phase(tmp_path, text, keys):
     parts = {"real_ohm": [3**0.5, 2], "imag_ohm": [1, -(12**0.5)]}
     assert same(read(tmp_path, text, "impedance", **keys), SPECTRUM | parts)
+
+
+def test_a_heading_keeps_its_name_if_its_unit_is_repeated_below_it(tmp_path):
+    text = "f (Hz),Z'' (Ohm),Z' (Ohm)\nHz,Ω,Ω\n1000,0.25,5.5\n10,-30,7"
+    assert same(read(tmp_path, text, "impedance"), SPECTRUM)
 
 
 def test_frequencies_that_a_spreadsheet_garbled_are_named(tmp_path):
@@ -167,6 +177,12 @@ def test_a_row_with_a_gap_is_left_out_with_a_warning(tmp_path, line, gap):
         assert same(read(tmp_path, "\n".join(lines)), CURVE)
 
 
+def test_rows_of_statistics_below_the_points_are_left_out_with_a_warning(tmp_path):
+    text = "n,E/V,C (F/m2)\n1,-0.1,0.205\n2,0.25,0.3\n\nMean,0.075,0.2525\nStd. dev.,0.2,0.07"
+    with pytest.warns(pnp.CaseWarning, match="line [56] is left out, since '(Mean|Std)"):
+        assert same(read(tmp_path, text), CURVE)
+
+
 @pytest.mark.parametrize(
     "content, keys, message",
     [
@@ -178,6 +194,9 @@ def test_a_row_with_a_gap_is_left_out_with_a_warning(tmp_path, line, gap):
         ("E (V);C (F)\n1,000;2,500", {}, "decimal: .*cannot tell"),
         ("E (V),C (F)\n1,2\nE (V),C (F)\n3,4", {}, "table: .*2 table.*line 2, line 4"),
         ("f/Hz,Z/ohm,phase\n9,2,1\n1,4,-1", {"quantity": "impedance"}, "degrees or radians"),
+        ("E (mV),C (F)\nV,F\n1,2", {}, "'E \\(mV\\)' has the unit 'V' below it"),
+        ("t,E (V),C (F)\n0,1 V,2\n1,3 V,4", {}, "'E \\(V\\)' has no bare numbers"),
+        ("t,E (V),C (F)\n0,1,\n1,3,", {}, "'C \\(F\\)' has no bare numbers"),
         ("words", {}, "has no table of numbers"),
         (b"PK\x03\x04broken", {}, "damaged workbook"),
         (b"\xd0\xcf\x11\xe0", {}, "save it as .xlsx"),

@@ -79,6 +79,10 @@ VOLTAMMOGRAMS = {
     ),
     "Ivium": ivium("CyclicVoltammetry", 25, lines(" {E:.5E} {I:.5E} 0")),
     "a plain table": "t (s),e (v),i (a)\n" + lines("{t},{E},{I:.6e}"),
+    "a plain table, in capitals": "TIME (S),E (V),I (A)\n" + lines("{t},{E},{I:.6e}"),
+    "a plain table, with units twice": "t (s),E (V),I (A)\ns,V,A\n" + lines("{t},{E},{I:.6e}"),
+    "a plain table, with a time missing": "t (s),E (V),I (A)\n"
+    + lines("{t},{E},{I:.6e}").replace("\n3.0,", "\nn/a,"),
 }
 SPECTRA = {
     "Autolab": '\ufeff"Z60W Data File: Version 1.1"\n""\n0,2,0,1,10,1000\n2\n'

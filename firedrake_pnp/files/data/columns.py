@@ -169,6 +169,10 @@ class _Search:
         headings, numeric = self._headings(titles), self.table.numeric
         roles = self._layout_at(headings, numeric)
         candidates = [self._candidates(headings, role) for role in roles]
+        for role, own in zip(roles, candidates, strict=True):
+            if not own and (named := self._named(headings, role)):
+                cause = f"{headings[named[0]].text!r} has no bare numbers below it, such as -1.5e-3"
+                raise InputError("columns", cause)
         is_possible = self.is_plain and len(numeric) == len(roles)
         if is_possible and all(
             own in ([], [k]) for own, k in zip(candidates, numeric, strict=True)

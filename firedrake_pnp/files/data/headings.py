@@ -43,6 +43,8 @@ def scale_of(unit: str, kinds: Sequence[str]) -> tuple[float, str]:
         raise InputError("", f'wrong unit: {unit!r} is not "deg" or "rad"')
     for pattern, usual in SPELLINGS.items():
         unit = re.sub(pattern, usual, unit)
+    if kinds == ["time"] and unit in ("S", "MS", "Min", "MIN"):
+        unit = unit.lower()
     kind = kind_of(f"1 {unit}", kinds)
     return to_si(f"1 {unit}", kind), kind
 
@@ -55,11 +57,25 @@ def kind_among(unit: str, kinds: Sequence[str]) -> str | None:
         return None
 
 
+def is_same_unit(first: str, second: str, kinds: Sequence[str]) -> bool:
+    """Return whether both are spellings of one unit, which is of one of these kinds."""
+    kind = kind_among(first, kinds)
+    if not kind or kind != kind_among(second, kinds):
+        return False
+    return math.isclose(scale_of(first, kinds)[0], scale_of(second, kinds)[0])
+
+
 def heading_of(title: Title, kinds: Sequence[str]) -> Heading:
     """Split a title into a name and a unit of one of these kinds."""
     whole = plain(title.text.translate(PRIMES))[:100]
-    splits = [(whole, _recased(title.unit.strip("()[]"))), *_splits(whole)]
-    name, unit = next((split for split in splits if kind_among(split[1], kinds)), (whole, ""))
+    name, unit = next((each for each in _splits(whole) if kind_among(each[1], kinds)), (whole, ""))
+    below = _recased(title.unit.strip("()[]"))
+    if kind_among(below, kinds) and not is_same_unit(unit, below, kinds):
+        # Only a bracket or a slash makes a unit certain: "Cell A" is not in amperes.
+        if kind_among(unit, kinds) == kind_among(below, kinds) and re.search(r"[(\[/]", whole):
+            cause = f"{title.text!r} has the unit {title.unit!r} below it; correct one of the two"
+            raise InputError("", cause)
+        name, unit = whole, below
     minus = re.match(r"(?i)\(?-|neg(ative)?\b\.?|minus\b", name)
     words = re.sub(r"\bvs\b.*", "", name[minus.end() if minus else 0 :].lower())
     words = " ".join(re.sub(r"[-_<>()\[\]]", " ", words).split())

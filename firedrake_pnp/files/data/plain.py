@@ -11,6 +11,8 @@ SEPARATORS = ("\t", ";", "|", ", ", " ", ",")
 SAMPLED_LINES, LINES_ABOVE, LINES_OF_A_NOTE = 400, 6, 20
 OPEN_QUOTE = re.compile(r'(?:^|[\t;|,]) *"(?:[^"]|"")*+$')
 CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*+" *(?:[\t;|,]|$)')
+# The label of a row that a spreadsheet's user adds below the points.
+SUMMARY = re.compile(r"(?i)(mean|average|avg|median|total|sum|m(in|ax)(imum)?|sd|std?\W*(dev)?)\W*")
 
 
 def tables_in_text(lines: Sequence[str]) -> list[Table]:
@@ -83,6 +85,9 @@ def _is_comment(cells: Cells, numbers: int) -> bool:
 def _table(above: list[Cells], rows: list[Row], label: str) -> Table:
     """Make a table whose headings may be any of the lines above it, with their units below."""
     table = Table(list[list[Title]](), rows, label=label)
+    while len(rows) > 1 and SUMMARY.fullmatch(rows[-1].cells[0]):
+        line, (name, *_), _ = rows.pop()
+        table.doubts.append(f"{table.place(line)} is left out, since {name!r} is no measurement")
     for names, below in reversed(list(zip(above, [*above[1:], []], strict=False))):
         if len(names := regrouped(names, table.width)) > 1:
             table.titles.append(titled(names, below))

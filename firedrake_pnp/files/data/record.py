@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...description.schema.units import KINDS
 from ...errors import InputError
 from .columns import Column, Selection, fitting_tables
 from .files import read_file
-from .headings import kind_among, scale_of
+from .headings import is_same_unit, kind_among, scale_of
 from .numbers import is_number, parsed
 from .tables import Row, Table
 
@@ -24,8 +25,8 @@ class Record:
     """All points of a measurement, in the order in which they were taken.
 
     `y` is complex for an impedance, and is per area unless `is_total`. `places` says where each
-    point stands in the file. `cycles` and `times` are None unless the file states them.
-    `account` says what was read, and `doubts` become warnings.
+    point stands in the file. `cycles` and `times` are None unless the file states them, and a
+    missing time is NaN. `account` says what was read, and `doubts` become warnings.
     """
 
     x: np.ndarray
@@ -138,14 +139,14 @@ def _rows_with_gaps(chosen: Selection) -> list[int]:
 
 
 def _optional(column: Column | None, rows: Sequence[Row], table: Table) -> np.ndarray | None:
-    """Return the values of a column that is not needed, unless any of them is in doubt."""
+    """Return a column that is not needed, with NaN for a gap, or None if it is in doubt."""
     if column is None:
         return None
     cells = [_cells(row, [column])[0] for row in rows]
-    if not all(map(is_number, cells)):
-        return None
+    is_given = np.array([is_number(cell) for cell in cells])
+    values = np.full(len(cells), np.nan)
     try:
-        (values,) = parsed([cells], table.decimal)
+        values[is_given] = parsed([list(compress(cells, is_given))], table.decimal)[0]
     except InputError:
         return None
     kinds = column.role.kinds
@@ -155,7 +156,8 @@ def _optional(column: Column | None, rows: Sequence[Row], table: Table) -> np.nd
 def _stated_cycles(chosen: Selection, rows: Sequence[Row]) -> np.ndarray | None:
     if len({row.cycle for row in rows}) > 1:
         return np.array([row.cycle for row in rows])
-    return _optional(chosen.cycle, rows, chosen.table)
+    cycles = _optional(chosen.cycle, rows, chosen.table)
+    return None if cycles is None or np.isnan(cycles).any() else cycles
 
 
 def _unit(data: Data, position: int, column: Column, values: np.ndarray) -> str:
@@ -175,17 +177,10 @@ def _unit(data: Data, position: int, column: Column, values: np.ndarray) -> str:
             "units",
             f"the file gives no unit for the {role.name}{where}; say, as in units = [{example}]",
         )
-    if stated and kind_among(given, role.kinds) and not _agree(stated, given, role):
+    if stated and kind_among(given, role.kinds) and not is_same_unit(stated, given, role.kinds):
         cause = f"has {given!r}, but the file says {column.heading.text!r} is in {stated!r}"
         raise InputError("units", cause)
     return given or stated
-
-
-def _agree(stated: str, given: str, role: Role) -> bool:
-    if not kind_among(stated, role.kinds):
-        return False
-    (a, one), (b, other) = (scale_of(unit, role.kinds) for unit in (stated, given))
-    return one == other and math.isclose(a, b)
 
 
 def _undivided(unit: str, data: Data, doubts: list[str]) -> str:

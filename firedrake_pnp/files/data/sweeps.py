@@ -63,7 +63,7 @@ def _timed_rates(record: Record, counted: np.ndarray) -> list[float]:
         leg = slice(first, last + 1)
         potentials, times = record.x[leg], record.times[leg]
         middle = abs(potentials - (potentials[0] + potentials[-1]) / 2) < 0.4 * np.ptp(potentials)
-        middle &= counted[leg]
+        middle &= counted[leg] & np.isfinite(times)
         if middle.sum() > 2 and (np.diff(times[middle]) >= 0).all() and np.ptp(times[middle]):
             elapsed = times[middle] - times[middle][0]
             rates.append(abs(float(np.polyfit(elapsed, potentials[middle], 1)[0])))
