@@ -19,11 +19,12 @@ def legend_of(index: int, data: Data) -> str:
 
 def data_figure(tables: Sequence[Columns], labels: Sequence[str]) -> Figure:
     """Draw a panel for each set of data, with the starting model if its table has one."""
-    figure, frames = panels(len(tables), (4.2, 3.6), columns=min(len(tables), 3))
     looks = {"data": {"label": "data"}, "model": {"label": "starting model"}}
-    for axes, table, label in zip(frames, tables, labels, strict=True):
-        _draw_set(axes, table, [table], looks)
-        axes.set_title(label, fontsize="medium")
+    with styled():
+        figure, frames = panels(len(tables), (4.2, 3.6), columns=min(len(tables), 3))
+        for axes, table, label in zip(frames, tables, labels, strict=True):
+            _draw_set(axes, table, [table], looks)
+            axes.set_title(label, fontsize="medium")
     figure.set_label("data")
     return figure
 
