@@ -1,6 +1,7 @@
 """Every use of a part of Firedrake, PyOP2 or FInAT that their manuals do not promise.
 
 tests/test_internals.py checks what each assumes, so start there with a new Firedrake release.
+Whatever uses PyOP2 itself only saves time, and is left out if Firedrake has no PyOP2.
 """
 
 import gc
@@ -10,32 +11,35 @@ import shlex
 import subprocess
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import firedrake as fd
-import loopy.check
 import numpy as np
 import petsctools
 import ufl
 from finat.finiteelementbase import FiniteElementBase
 from finat.point_set import PointSet
 from finat.quadrature import QuadratureRule
-from firedrake.assemble import get_assembler
 from firedrake.functionspaceimpl import WithGeometry as Space
 from firedrake.petsc import PETSc
 from gem.interpreter import evaluate
-from pyop2.codegen import loopycompat
-from pyop2.compilation import sniff_compiler
-from pyop2.configuration import configuration
-from pyop2.exceptions import CompilationError
-from pyop2.global_kernel import compile_global_kernel
-from pyop2.parloop import Parloop
-from pyop2.types import Access
 
 from .parallel import Comm
 
-_simplified_index = lru_cache(2**14)(loopycompat.simplify_via_aff)
+try:
+    import loopy.check
+    from firedrake.assemble import get_assembler
+    from pyop2.codegen import loopycompat
+    from pyop2.compilation import sniff_compiler
+    from pyop2.configuration import configuration
+    from pyop2.global_kernel import compile_global_kernel
+    from pyop2.parloop import Parloop
+except ImportError:
+    HAS_PYOP2 = False
+else:
+    HAS_PYOP2 = True
+    _simplified_index = lru_cache(2**14)(loopycompat.simplify_via_aff)
 
 
 @contextmanager
@@ -45,11 +49,12 @@ def _quick_loopy() -> Iterator[None]:
     It would hash and store each stage of a kernel, though PyOP2 keeps the outcome. It would prove
     that TSFC's indices are in bounds, and simplify the same few indices thousands of times.
     """
+    if not HAS_PYOP2:
+        yield
+        return
     before = loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff
-    loopy.check.pre_schedule_checks, loopycompat.simplify_via_aff = (
-        lambda t_unit: None,
-        _simplified_index,
-    )
+    loopy.check.pre_schedule_checks = lambda t_unit: None
+    loopycompat.simplify_via_aff = _simplified_index
     try:
         with loopy.CacheMode(False):
             yield
@@ -72,7 +77,7 @@ def compiling() -> Iterator[None]:
 
 @cache
 def _precompiled_headers() -> str:
-    """A folder in which GCC finds the headers of all kernels, parsed. Others overlook it."""
+    """Return a folder in which GCC finds all kernels' headers parsed. Other compilers ignore it."""
     includes = tuple(petsctools.get_petsc_dirs(prefix="-I", subdir="include"))
     compiler = sniff_compiler(petsctools.get_petscvariables()["CC"], fd.COMM_SELF)(includes)
     command = [compiler.cc, *compiler.cflags, "-c", "-x", "c-header"]
@@ -109,6 +114,9 @@ def _guarding_flags() -> list[str]:
 @contextmanager
 def sharing_headers(comm: Comm) -> Iterator[None]:
     """Compile kernels with PETSc's headers parsed once, which is most of a small one's time."""
+    if not HAS_PYOP2:
+        yield
+        return
     # Firedrake copies these over PyOP2's own when it makes its first mesh.
     options, flags = fd.parameters["pyop2_options"], configuration["cflags"]
     if "headers-" not in flags and not configuration["no_fork_available"]:
@@ -121,8 +129,8 @@ def sharing_headers(comm: Comm) -> Iterator[None]:
         options["cflags"] = flags
 
 
-def _direct(loop: Parloop) -> Callable[[], None]:
-    """The same loop, which looks up its kernel and the addresses of its data just once."""
+def _direct(loop: "Parloop") -> Callable[[], None]:
+    """Return a quicker form of a loop, which looks up its kernel and its data just once."""
     kernel = compile_global_kernel(loop.global_kernel, loop.comm)
     arguments = 0, loop.iterset.size, *loop.arglist
 
@@ -144,58 +152,79 @@ def _direct(loop: Parloop) -> Callable[[], None]:
 
 
 class Assembly:
-    """A form, and the tensor that it is assembled into."""
+    """A form with one or two arguments, and the tensor that it is assembled into again and again.
+
+    It calls PyOP2's kernels directly, since in 1D the checks in Firedrake's `assemble` cost as much
+    as the kernels. Without PyOP2 it calls `assemble`, which the `options` are for. The values of a
+    form that `is_constant` are assembled only once.
+    """
 
     def __init__(self, form: ufl.Form, is_constant: bool = False, **options: object) -> None:
+        options["is_base_form_preprocessed"] = True
         with compiling():
-            self._assembler = get_assembler(form, is_base_form_preprocessed=True, **options)
-            self.tensor = self._assembler.allocate()
+            if HAS_PYOP2:
+                self._assembler = get_assembler(form, **options)
+                self.tensor = self._assembler.allocate()
+            else:
+                self._assemble = partial(fd.assemble, form, **options)
+                self.tensor = self._assemble()
         self._is_constant, self._is_assembled = is_constant, False
         self._loops: list[Callable[[], None]] | None = None
 
-    def _add(self) -> None:
-        # In 1D, the checks in the assembler's own `assemble` cost as much as the kernels.
+    def _run_kernels(self) -> None:
         if self._loops is None:
             with compiling():
                 self._loops = list(map(_direct, self._assembler.parloops(self.tensor)))
         for loop in self._loops:
             loop()
-        self._is_assembled = True
 
     def matrix(self) -> PETSc.Mat:
-        self.tensor.M.zero()
-        self._add()
-        self.tensor.M.assemble()
+        """Assemble a bilinear form, and return its matrix, which is the same object each time."""
+        if HAS_PYOP2:
+            self.tensor.M.zero()
+            self._run_kernels()
+            self.tensor.M.assemble()
+        else:
+            self._assemble(tensor=self.tensor)
         return self.tensor.petscmat
 
     def values(self) -> np.ndarray:
+        """Assemble a linear form, and return this rank's values, which the next call overwrites."""
         if not (self._is_constant and self._is_assembled):
-            self.tensor.dat.zero()
-            self._add()
+            if HAS_PYOP2:
+                self.tensor.dat.zero()
+                self._run_kernels()
+            else:
+                self._assemble(tensor=self.tensor)
+            self._is_assembled = True
         return self.tensor.dat.data_ro
 
 
 def functional(form: ufl.Form) -> Callable[[], float]:
-    """Assembles a number again and again, and prepares the form once."""
-    return get_assembler(form).assemble
+    """Return what assembles a number."""
+    return partial(fd.assemble, form)
 
 
 def largest_at_nodes(expression: ufl.core.expr.Expr, space: Space) -> fd.Function:
-    """Of the values that each node's cells give to something that is not negative."""
+    """Return at each node the largest value that its cells give a non-negative expression."""
     largest = fd.Function(space)
-    fd.assemble(fd.interpolate(expression, space, access=Access.MAX), tensor=largest)
+    fd.assemble(fd.interpolate(expression, space, access=fd.MAX), tensor=largest)
     return largest
 
 
 def is_compiler_failure(error: BaseException | None) -> bool:
-    """Rank 0 compiles, and all ranks get its error. PETSc wraps one that passes through it."""
-    while error is not None and not isinstance(error, CompilationError):
+    """Return whether an error, or one of its causes, says that a kernel did not compile.
+
+    Rank 0 compiles, and all ranks get its error. PETSc wraps one that passes through it. The class
+    is known by its name, so that it need not be PyOP2's.
+    """
+    while error is not None and type(error).__name__ != "CompilationError":
         error = error.__cause__ or error.__context__
     return error is not None
 
 
 class Rule(QuadratureRule):
-    """A measure's `scheme` of our own."""
+    """A quadrature rule of our own, which a measure takes as its `scheme`."""
 
     def __init__(self, points: np.ndarray, weights: Sequence[float]) -> None:
         super().__init__(PointSet(points), weights)
@@ -206,26 +235,31 @@ class Rule(QuadratureRule):
 
 
 def own_nodes(space: Space) -> int:
-    """How many this rank owns. They come before those of its halo."""
+    """Return how many nodes this rank owns. They come before those of its halo."""
     return int(space.node_set.size)
 
 
 def own_cells(mesh: fd.MeshGeometry) -> int:
+    """Return how many cells this rank owns."""
     return int(mesh.cell_set.size)
 
 
 def cell_nodes(space: Space, halo: bool = False) -> np.ndarray:
-    """Each cell's nodes, in the order of `reference_nodes`."""
+    """Return each cell's nodes, in the order of `reference_nodes`."""
     return space.cell_node_map().values_with_halo if halo else space.cell_node_map().values
 
 
 def nodes_on(space: Space, marker: int | str) -> np.ndarray:
-    """One marker at a time: given several, Firedrake finds none on a rank that lacks one."""
+    """Return this rank's own nodes on the boundary that has this marker.
+
+    It takes just one marker: given several, Firedrake finds no nodes on a rank that lacks one.
+    """
     nodes = space.boundary_nodes(marker if isinstance(marker, str) else (marker,))
     return nodes[nodes < own_nodes(space)]
 
 
 def global_numbers(space: Space) -> np.ndarray:
+    """Return the global numbers of this rank's degrees of freedom, with those of its halo."""
     return space.dof_dset.lgmap.indices.astype(int)
 
 
@@ -234,20 +268,22 @@ def _scalar_element(space: Space) -> FiniteElementBase:
 
 
 def reference_nodes(space: Space) -> np.ndarray:
-    """In the unit simplex."""
+    """Return the coordinates of an element's nodes in the unit simplex."""
     nodes = _scalar_element(space).fiat_equivalent.dual_basis()
     return np.array([next(iter(node.get_point_dict())) for node in nodes])
 
 
 def basis_at(space: Space, points: np.ndarray) -> np.ndarray:
-    """A row for each point of the unit simplex or cube."""
+    """Return the basis functions' values, with a row for each point of the reference cell."""
     table = _scalar_element(space).basis_evaluation(0, PointSet(points))[(0,) * points.shape[1]]
     return evaluate([table])[0].arr.reshape(len(points), -1)
 
 
 def located(mesh: fd.MeshGeometry, points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For each of rank 0's points that this rank holds: its index, its cell, the layer of that
-    cell in an extruded mesh, and its reference coordinates.
+    """Find those of rank 0's points that lie in this rank's cells.
+
+    Returns their indices, their cells, the layers of those cells in an extruded mesh, and their
+    reference coordinates.
     """
     cloud = fd.VertexOnlyMesh(mesh, points, missing_points_behaviour="ignore")
     own, topology = own_cells(cloud), cloud.topology
@@ -261,15 +297,15 @@ def located(mesh: fd.MeshGeometry, points: np.ndarray) -> tuple[np.ndarray, ...]
 
 
 def nodes_of(space: Space, cells: np.ndarray, layers: np.ndarray) -> np.ndarray:
-    """Those of some cells, which may be in the halo."""
+    """Return the nodes of some cells, which may be in the halo."""
     offset = space.cell_node_map().offset
     return cell_nodes(space, halo=True)[cells] + (0 if offset is None else np.outer(layers, offset))
 
 
 def is_periodic(mesh: fd.MeshGeometry) -> bool:
-    """Its coordinates are discontinuous, as a curved Netgen mesh's are too."""
-    is_torn = mesh.coordinates.function_space().finat_element.is_dg()
-    return is_torn and not hasattr(mesh, "netgen_mesh")
+    """Return whether the coordinates are discontinuous, and not because Netgen has curved them."""
+    is_discontinuous = mesh.coordinates.function_space().finat_element.is_dg()
+    return is_discontinuous and not hasattr(mesh, "netgen_mesh")
 
 
 def boundary_markers(mesh: fd.MeshGeometry) -> list[int]:
@@ -281,19 +317,19 @@ def plex_of(mesh: fd.MeshGeometry) -> PETSc.DMPlex:
 
 
 def straight_twin(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
-    """The mesh with the coordinates that its DMPlex has, which are those that refinement uses."""
+    """Return the mesh with the coordinates of its DMPlex, which are those that refinement uses."""
     return fd.mesh.make_mesh_from_mesh_topology(mesh.topology, "logical")
 
 
 def new_plex(
     dimension: int, cells: np.ndarray | None, points: np.ndarray | None, comm: Comm
 ) -> PETSc.DMPlex:
-    """From rank 0's arrays, whose order it keeps."""
+    """Return a DMPlex made from rank 0's arrays, whose order it keeps."""
     return fd.mesh.plex_from_cell_list(dimension, cells, points, comm)
 
 
 def marked_facets(linear: Space) -> Mapping[int, list[list[int]]]:
-    """By marker, the facets on this rank as nodes of a space of degree 1."""
+    """Return this rank's facets by marker, each as its nodes in a space of degree 1."""
     plex, section = plex_of(linear.mesh()), linear.dm.getLocalSection()
     first, last = plex.getDepthStratum(0)
 
@@ -306,13 +342,14 @@ def marked_facets(linear: Space) -> Mapping[int, list[list[int]]]:
 
 
 def marked_cells(mesh: fd.MeshGeometry) -> dict[int, np.ndarray]:
-    """By marker, this rank's own cells."""
+    """Return this rank's own cells by marker."""
     markers = mesh.comm.allreduce(list(_strata(plex_of(mesh), "Cell Sets", height=0)))
     cells = {marker: mesh.cell_subset(marker).indices for marker in sorted(set(markers))}
     return {marker: own[own < own_cells(mesh)] for marker, own in cells.items()}
 
 
 def _strata(plex: PETSc.DMPlex, label: str, height: int) -> dict[int, np.ndarray]:
+    """Return the points of this height, by their value of a label."""
     start, stop = plex.getHeightStratum(height)
     markers = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
     strata = {

@@ -1,7 +1,9 @@
-"""What `internals` assumes of Firedrake. With a new release, mend these first."""
+"""What `internals` assumes of Firedrake. With a new release, fix these first."""
 
 import gc
 import shlex
+import sys
+from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 
 import firedrake as fd
@@ -11,7 +13,9 @@ import ufl
 from petsctools import get_petscvariables
 from pyop2.configuration import configuration
 from pyop2.exceptions import CompilationError
+from support import half_cell, plates
 
+import firedrake_pnp as pnp
 from firedrake_pnp import internals
 from firedrake_pnp.meshing.points import Points
 
@@ -26,15 +30,45 @@ def places(space):
     return fd.Function(vectors).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
 
 
-def test_an_assembly_follows_its_coefficients(mesh):
+def without_pyop2():
+    """Return a second copy of `internals`, whose imports from PyOP2 have all failed."""
+    spec = find_spec(internals.__name__)
+    module = module_from_spec(spec)
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "pyop2"]:
+            patch.setitem(sys.modules, name, None)
+        spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize("has_pyop2", [True, False])
+def test_an_assembly_follows_its_coefficients(mesh, has_pyop2):
+    module = internals if has_pyop2 else without_pyop2()
+    assert has_pyop2 == module.HAS_PYOP2
     space = fd.FunctionSpace(mesh, "CG", 1)
     u, v, c = fd.TrialFunction(space), fd.TestFunction(space), fd.Function(space)
-    row, matrix = internals.Assembly(c * v * fd.dx), internals.Assembly(c * u * v * fd.dx)
-    number = internals.functional(c * fd.dx)
+    with module.sharing_headers(mesh.comm):
+        row, matrix = module.Assembly(c * v * fd.dx), module.Assembly(c * u * v * fd.dx)
+    number = module.functional(c * fd.dx)
     for value in (1, 2):
         c.assign(value)
         sums = row.values().sum(), matrix.matrix().getRowSum().sum(), number()
         assert sums == pytest.approx([6 * value] * 3)
+
+
+@pytest.mark.parametrize(
+    ("cell", "analysis"),
+    [(half_cell(potential=0.1), None), (plates(potential=0.05), pnp.Transient([1e-11]))],
+    ids=["nested", "flat and bordered"],
+)
+def test_a_solve_without_pyop2_gives_the_same_numbers(cell, analysis, monkeypatch):
+    numerics = pnp.Numerics(estimate_error=False)
+    direct = pnp.solve(cell, analysis, numerics=numerics)
+    monkeypatch.setattr(internals, "HAS_PYOP2", False)
+    monkeypatch.delattr(internals, "get_assembler")
+    public = pnp.solve(cell, analysis, numerics=numerics)
+    assert public["left_charge_C_m2"] == pytest.approx(direct["left_charge_C_m2"], rel=1e-10, abs=0)
+    assert public.summary["newton_iterations"] == direct.summary["newton_iterations"]
 
 
 def test_the_collector_is_back_on_after_a_failed_compilation():
