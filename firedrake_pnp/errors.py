@@ -6,14 +6,24 @@ from typing import Any
 
 
 class PnpError(Exception):
-    """Base of the errors. `result` holds the points finished before it, or a fit's best values."""
+    """The base of all the package's errors.
+
+    Attributes:
+        exit_status: The status with which the command line exits on this error.
+        result: The points that were finished before it, or a fit's best values, or None.
+    """
 
     exit_status = 1
     result: Any = None
 
 
 class InputError(PnpError, ValueError):
-    """The input is wrong. `key` says where, in the case file's terms, and `cause` why."""
+    """The input is wrong.
+
+    Args:
+        key: Where it is wrong, in the case file's terms. It may be empty.
+        cause: Why it is wrong.
+    """
 
     exit_status = 2
 
@@ -25,6 +35,7 @@ class InputError(PnpError, ValueError):
         return f"{self.key}: {self.cause}" if self.key else self.cause
 
     def within(self, section: str) -> "InputError":
+        """Return the same error, with its key placed in a section of the case file."""
         dot = "" if self.key[:1] in ("", "[") else "."
         return InputError(f"{section}{dot}{self.key}", self.cause)
 
@@ -60,7 +71,7 @@ class CaseWarning(UserWarning):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word."""
+    """Return the end of a message about an unknown word: the nearest known one, and all of them."""
     known = list(known)
     nearest = get_close_matches(word[:100], known, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""

@@ -1,8 +1,10 @@
-"""Work that one rank does on behalf of all."""
+"""Small helpers for MPI: work that one rank does for all, and values that all ranks share."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -12,6 +14,7 @@ Comm: TypeAlias = "MPI.Intracomm"
 
 
 def world() -> Comm:
+    """Return the communicator of all ranks. MPI is not started before it is needed."""
     from mpi4py import MPI
 
     return MPI.COMM_WORLD
@@ -35,7 +38,10 @@ def on_root(comm: Comm, work: Callable[[], T], share: bool = True) -> T:
 
 
 def path_of_root(comm: Comm, path: Path) -> Path:
-    """Ranks that open different files together wait for ever, as with a temporary folder each."""
+    """Return rank 0's path on all ranks.
+
+    Ranks that open different files together wait for ever, as with a temporary folder each.
+    """
     if comm.size == 1:
         return path
     shared = on_root(comm, path.absolute)
@@ -43,4 +49,15 @@ def path_of_root(comm: Comm, path: Path) -> Path:
 
 
 def largest(comm: Comm, value: float) -> float:
+    """Return the largest of the ranks' values."""
     return value if comm.size == 1 else max(comm.allgather(value))
+
+
+def summed(comm: Comm, value: float | np.ndarray) -> np.ndarray:
+    """Return the sum over the ranks, taken in a fixed order so that all get the same bits."""
+    return np.asarray(value) if comm.size == 1 else np.sum(comm.allgather(value), axis=0)
+
+
+def concatenated(comm: Comm, values: np.ndarray) -> np.ndarray:
+    """Return the ranks' arrays, one after the other."""
+    return values if comm.size == 1 else np.concatenate(comm.allgather(values))

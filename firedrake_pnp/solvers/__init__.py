@@ -1,1 +1,1 @@
-"""Drivers of nonlinear problems. Nothing here knows any physics."""
+"""Assembly, and the linear, nonlinear and time solvers. Nothing here knows any physics."""

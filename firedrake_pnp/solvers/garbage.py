@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from ..parallel import Comm
 
-# A search for cycles takes a tenth of a second, so small solves share one.
+# The share of the time that searches for cycles may take. Each takes a tenth of a second.
 COLLECTING_SHARE = 0.025
 _HOLDER = MPI.Comm.Create_keyval()
 _next_search = time.monotonic() + 4.0
@@ -29,7 +29,10 @@ class PythonContext:
 
 
 def free_petsc_objects(comm: Comm) -> None:
-    """In parallel, PETSc only lists what Python drops, until all ranks ask for it to be freed."""
+    """Free the PETSc objects that Python has dropped.
+
+    In parallel, PETSc only lists them, until all ranks ask for them to be freed.
+    """
     if comm.size > 1:
         PythonContext.kept = []
         PETSc.garbage_cleanup(comm)
@@ -37,15 +40,20 @@ def free_petsc_objects(comm: Comm) -> None:
 
 
 def _hold_inner_comm(comm: Comm) -> None:
-    """PETSc frees its copy of a communicator with the last object on it. Ranks drop that object at
-    different times, and then only some would make a new copy, and wait for the others for ever.
+    """Keep PETSc's copy of a communicator alive for as long as the communicator.
+
+    PETSc frees it with the last object on it. Ranks drop that object at different times, and then
+    only some would make a new copy, and wait for the others for ever.
     """
     if comm.size > 1 and comm.Get_attr(_HOLDER) is None:
         comm.Set_attr(_HOLDER, PETSc.IS().createStride(0, comm=comm))
 
 
 def free_old_meshes(comm: Comm) -> None:
-    """They hang in reference cycles, which Python looks for by their number and not their size."""
+    """Free the meshes that have been dropped.
+
+    They hang in reference cycles, which Python looks for by their number and not their size.
+    """
     global _next_search
     _hold_inner_comm(comm)
     if (start := time.monotonic()) >= _next_search:

@@ -15,8 +15,10 @@ from .nonlinear.continuation import Position, StepFailed
 from .nonlinear.newton import Newton
 
 MOST_VECTORS = 300
-# The tolerances of a lone solve, and of a first one and its correction.
-ALONE, FIRST, CORRECTION = 1e-9, 1e-7, 1e-4
+# The tolerance of a solve that stands alone.
+ALONE = 1e-9
+# The tolerances of a first solve, and of the correction that follows it.
+FIRST, CORRECTION = 1e-7, 1e-4
 
 
 class Response(NamedTuple):
@@ -34,7 +36,7 @@ def harmonic_response(
     One that the caller `corrects` afterwards, with `corrected`, is found to fewer digits.
     """
     newton.system.set_parameters({"rate": omega})
-    u = _lagged(newton, newton.tangent(direction, rough=corrects), FIRST if corrects else ALONE)
+    u = _arnoldi(newton, newton.tangent(direction, rough=corrects), FIRST if corrects else ALONE)
     return Response(u, _terms(newton, u, direction))
 
 
@@ -48,7 +50,7 @@ def corrected(newton: Newton, response: Response) -> Response:
     u, terms = response
     residual = terms.steady + 1j * newton.system.values["rate"] * terms.stored
     real, imaginary = (
-        _lagged(newton, newton.solve_linear(-part, rough=True), CORRECTION)
+        _arnoldi(newton, newton.solve_linear(-part, rough=True), CORRECTION)
         for part in (residual.real, residual.imag)
     )
     more = real + 1j * imaginary
@@ -56,12 +58,13 @@ def corrected(newton: Newton, response: Response) -> Response:
 
 
 def _terms(newton: Newton, u: np.ndarray, direction: Position) -> Terms:
+    """Return the complex amplitudes of F and S, given that of the state."""
     parts = newton.linear.terms_change(u.real, direction), newton.linear.terms_change(u.imag, {})
     return Terms(*(real + 1j * imaginary for real, imaginary in zip(*parts, strict=True)))
 
 
-def _lagged(newton: Newton, first: np.ndarray, tolerance: float) -> np.ndarray:
-    """Return u, given `first` = J⁻¹ b."""
+def _arnoldi(newton: Newton, first: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return u, given `first` = J⁻¹ b, by Arnoldi's method for G."""
     system, layout = newton.system, newton.system.layout
 
     def G(u: np.ndarray) -> np.ndarray:
@@ -77,8 +80,9 @@ def _lagged(newton: Newton, first: np.ndarray, tolerance: float) -> np.ndarray:
     left = np.ones(1, complex)
     for count in range(1, MOST_VECTORS + 1):
         vector, column = G(basis[-1]), projected[: count + 1, count - 1]
-        for _ in range(2):
-            column[:-1] += (parts := layout.sum(basis @ vector))
+        for _ in range(2):  # Gram-Schmidt twice, against rounding
+            parts = layout.sum(basis @ vector)
+            column[:-1] += parts
             vector -= parts @ basis
         column[-1] = layout.dot(vector, vector) ** 0.5
         miss = left[-1] / (1 - 1j) - left @ column[:-1]

@@ -1,4 +1,4 @@
-"""The controller, on scalar equations."""
+"""Continuation, on scalar equations."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from firedrake_pnp.solvers.nonlinear.continuation import Continuation, Stalled, 
 
 
 class Scalar:
-    """f(x) = s, by plain Newton."""
+    """The equation f(x) = s, which it solves by plain Newton steps."""
 
     def __init__(self, f, slope):
         self.f, self.slope, self.x, self.s = f, slope, 0.0, 0.0

@@ -97,9 +97,8 @@ class AlgebraicSystem:
         bends = any(direction.get(name) for name in [*self.weak_form.nonlinear, *self.unknowns])
         for fixed in self._driven:
             if fixed.parameter:
-                change[self.layout.indices(fixed)] += (
-                    direction.get(fixed.parameter, 0.0) * fixed.shares
-                )
+                slope = direction.get(fixed.parameter, 0.0)
+                change[self.layout.indices(fixed)] += slope * fixed.shares
             elif fixed.law and bends:
                 slope = fixed.law(complex_step(self.at, direction)).imag / TINY
                 change[self.layout.indices(fixed)] += slope * fixed.shares
@@ -112,11 +111,10 @@ class AlgebraicSystem:
     def _miss(self, control: FluxControl, steady: np.ndarray) -> float:
         """Return a control's row of F, given the other rows."""
         name, target, factor = control.condition(self.values)
-        found = (
-            self.reading(self.weak_form.functionals[name], steady)
-            if name
-            else self.unknowns[control.parameter]
-        )
+        if name:
+            found = self.reading(self.weak_form.functionals[name], steady)
+        else:
+            found = self.unknowns[control.parameter]
         return found - factor * self.values.get(target, 0.0)
 
     def assembled(self) -> Terms:
@@ -143,6 +141,7 @@ class AlgebraicSystem:
         return steady + self.values["rate"] * (stored - self.history)
 
     def residual(self) -> np.ndarray:
+        """Return the residual at the present state, with zeros in the Dirichlet rows."""
         f = self.free_residual()
         f[self.fixed] = 0.0
         return f

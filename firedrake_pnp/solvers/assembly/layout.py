@@ -6,9 +6,15 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ...formulations.weak_form import Functional, WeakForm
+from ...parallel import summed
 
 
 class Layout:
+    """Says where the unknowns lie: each field in one of the `slices`, the multipliers in `tail`.
+
+    `size` counts this rank's unknowns, and `total` those of all ranks.
+    """
+
     def __init__(self, weak_form: WeakForm) -> None:
         self.fields, self.multipliers = weak_form.fields, weak_form.multipliers
         self.comm = next(iter(weak_form.fields.values())).comm
@@ -25,6 +31,7 @@ class Layout:
         return PETSc.Vec().createMPI((self.size, self.total), comm=self.comm)
 
     def read(self) -> np.ndarray:
+        """Return the values of the fields and the multipliers as one array."""
         x = np.empty(self.size)
         for name, function in self.fields.items():
             x[self.slices[name]] = function.dat.data_ro.ravel()
@@ -33,6 +40,7 @@ class Layout:
         return x
 
     def write(self, x: np.ndarray) -> None:
+        """Give the fields and the multipliers the values in x."""
         for name, function in self.fields.items():
             values = function.dat.data_wo
             values[...] = x[self.slices[name]].reshape(values.shape)
@@ -52,15 +60,13 @@ class Layout:
             x[-len(values) :] += values
 
     def sum(self, value: float | np.ndarray) -> np.ndarray:
-        """Over the ranks, in a fixed order, so that all get the same bits."""
-        return (
-            np.asarray(value) if self.comm.size == 1 else np.sum(self.comm.allgather(value), axis=0)
-        )
+        """Return the sum over the ranks, which has the same bits on all."""
+        return summed(self.comm, value)
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         return float(self.sum(a @ b))
 
     def norm(self, x: np.ndarray) -> float:
-        """The largest magnitude on any rank, and NaN if there is one."""
+        """Return the largest magnitude on any rank, and NaN if there is one."""
         local = abs(x).max(initial=0.0)
         return float(local if self.comm.size == 1 else np.max(self.comm.allgather(local)))

@@ -15,16 +15,16 @@ STEP = 2.0**-8
 
 
 class Linearisation:
-    """`state` and `parameters` are those of the last `update`, which the other methods need first.
+    """Holds a system's Jacobian, and gives the derivatives of its rows and its functionals.
 
+    `state` and `parameters` are those of the last `update`, which the other methods need first.
     If the Jacobian `is_flat`, it is one plain matrix, and otherwise it has a block for each field.
     """
 
     def __init__(self, system: AlgebraicSystem, is_flat: bool) -> None:
         self.system, self.weak_form, self.layout = system, system.weak_form, system.layout
-        self.jacobian: Jacobian = (FlatJacobian if is_flat else NestedJacobian)(
-            self.weak_form, self.layout
-        )
+        kind = FlatJacobian if is_flat else NestedJacobian
+        self.jacobian: Jacobian = kind(self.weak_form, self.layout)
         self.state: np.ndarray | None = None
         self.parameters: dict[str, float] = {}
         # The derivatives of all rows by lifted parameters, and by explicit unknowns.
@@ -48,7 +48,8 @@ class Linearisation:
         """Assemble the Jacobian at the present state, unless that has been done."""
         if self.is_current():
             return
-        system, weak_form, (source, image) = self.system, self.weak_form, self._work
+        system, weak_form = self.system, self.weak_form
+        source, image = self._work
         self.jacobian.assemble()
         self._columns = {k: self._column(k) for k in weak_form.explicit if k in system.unknowns}
         self._gradients = {k: self._gradient(each) for k, each in weak_form.functionals.items()}
@@ -87,11 +88,13 @@ class Linearisation:
             constant.assign(value)
 
     def _gradient(self, functional: Functional) -> np.ndarray:
-        system, (source, image), indices = self.system, self._work, self.layout.indices(functional)
+        """Return a functional's derivative by the state."""
+        system, indices = self.system, self.layout.indices(functional)
         if isinstance(functional, NodalSum):
             row = np.zeros(self.layout.size)
             row[indices] = functional.parts(system.x[indices] + 1j * TINY, system.at).imag / TINY
         else:
+            source, image = self._work
             source.set(0.0)
             source.array[indices] = functional.shares
             self.jacobian.matrix.multTranspose(source, image)
@@ -101,14 +104,12 @@ class Linearisation:
         return row
 
     def _own_slope(self, functional: Functional, name: str) -> float:
-        """Return a functional's derivative by a control's parameter, with all the fields held."""
+        """Return a functional's derivative by a control's parameter, with all the fields fixed."""
         system = self.system
         if isinstance(functional, Dirichlet):
             return system.reading(functional, self._columns[name]) if name in self._columns else 0.0
-        values, at = (
-            system.x[self.layout.indices(functional)] + 0j,
-            complex_step(system.at, {name: 1.0}),
-        )
+        values = system.x[self.layout.indices(functional)] + 0j
+        at = complex_step(system.at, {name: 1.0})
         return float(self.layout.sum(functional.parts(values, at).imag.sum())) / TINY
 
     def _control_row(self, control: FluxControl) -> np.ndarray:
@@ -130,17 +131,19 @@ class Linearisation:
         They are free of the rounding in the matrix's largest entries. The conditions' rows are
         left at zero.
         """
-        system, misses, charges = self.system, [], []
-        (steady, stored, charge), moves = system.rows.change(dx), system.controlled(dx)
+        system = self.system
+        steady, stored, charge = system.rows.change(dx)
+        moves = system.controlled(dx)
         for name, column in self._columns.items():
             steady += moves[name] * column
         if direction:
             steady += self._explicit_change(direction)
+        misses, charges = [], []
         for each in self.weak_form.controls:
             name = each.condition(system.values).functional
             misses.append(self.change_of(name, dx, steady) if name else moves[each.parameter])
-            held = each.store_factor * self.change_of(each.store, dx, steady)
-            charges.append(system.added_by(each.flux, stored) + held)
+            in_store = each.store_factor * self.change_of(each.store, dx, steady)
+            charges.append(system.added_by(each.flux, stored) + in_store)
         self.layout.add_to_last(steady, misses)
         self.layout.add_to_last(stored, charges)
         return Terms(steady, stored, charge)
@@ -157,7 +160,9 @@ class Linearisation:
         return self.system.added_by(name, rows)
 
     def _explicit_change(self, direction: Mapping[str, float]) -> np.ndarray:
-        system, weak_form, change = self.system, self.weak_form, np.zeros(self.layout.size)
+        """Return the part of ∂F/∂s that does not come from the lifted parameters."""
+        system, weak_form = self.system, self.weak_form
+        change = np.zeros(self.layout.size)
         conditions = [each.condition(system.values) for each in weak_form.controls]
         self.layout.add_to_last(
             change, [-c.factor * direction.get(c.target, 0.0) for c in conditions]

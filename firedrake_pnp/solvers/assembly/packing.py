@@ -15,6 +15,7 @@ from ...internals import Space, own_nodes
 
 
 def scalar_element(field: fd.Function) -> ufl.AbstractFiniteElement:
+    """Return the element of one of a field's components."""
     element = field.ufl_element()
     return element.sub_elements[0] if field.ufl_shape else element
 
@@ -23,16 +24,16 @@ class Pack:
     """Some fields that share their nodes. `width` counts their components at a node."""
 
     def __init__(self, fields: Mapping[str, fd.Function]) -> None:
-        self.fields, first = fields, next(iter(fields.values()))
+        self.fields = fields
+        first = next(iter(fields.values()))
         self._mesh, self._element = first.function_space().mesh().unique(), scalar_element(first)
         self.nodes = own_nodes(first.function_space())
         self.components: dict[str, range] = {}
         self.width = 0
         for name, field in fields.items():
-            self.components[name] = range(
-                self.width, self.width + field.function_space().value_size
-            )
-            self.width = self.components[name].stop
+            count = field.function_space().value_size
+            self.components[name] = range(self.width, self.width + count)
+            self.width += count
 
     def space(self, width: int) -> Space:
         """Return a vector space on these nodes, which may have more components than the fields."""
@@ -43,9 +44,8 @@ class Pack:
         parts = {}
         for name, own in self.components.items():
             components = [vector[start + index] for index in own]
-            parts[name] = (
-                ufl.as_vector(components) if self.fields[name].ufl_shape else components[0]
-            )
+            is_vector = bool(self.fields[name].ufl_shape)
+            parts[name] = ufl.as_vector(components) if is_vector else components[0]
         return parts
 
     def places(self, name: str, width: int, start: int = 0) -> np.ndarray:
@@ -55,6 +55,7 @@ class Pack:
 
 
 def packs_of(fields: Mapping[str, fd.Function]) -> Iterable[Pack]:
+    """Return a pack for each element that the fields have."""
     by_element: dict[ufl.AbstractFiniteElement, dict[str, fd.Function]] = {}
     for name, field in fields.items():
         by_element.setdefault(scalar_element(field), {})[name] = field

@@ -24,13 +24,16 @@ class Terms(NamedTuple):
 
 
 class _PackedRows:
-    """The test function has the components of F, then those of S, then the field's charge."""
+    """One form for all the rows of a pack, and the places of each field's rows in its values.
+
+    The test function has the components of F, then those of S, then the field's charge.
+    """
 
     def __init__(self, weak_form: WeakForm, pack: Pack) -> None:
         stored = [name for name in pack.fields if name in weak_form.storage]
         balance = weak_form.charge_balance
         has_charge = balance is not None and balance.field in pack.fields
-        width = pack.width * (2 if stored else 1) + has_charge
+        width = pack.width * (2 if stored else 1) + (1 if has_charge else 0)
         tests = fd.TestFunction(pack.space(width))
         terms = [weak_form.equations[name](v) for name, v in pack.split(tests).items()]
         if stored:
@@ -45,7 +48,7 @@ class _PackedRows:
 
 
 class Residual:
-    """It has no Dirichlet conditions, so their rows hold the reactions.
+    """Assembles F and S with no Dirichlet conditions, so that those rows hold the reactions.
 
     Where `balances_charge`, the rows of the weak form's `ChargeBalance` take the place of an ion's.
     """
@@ -77,6 +80,7 @@ class Residual:
 
     @cached_property
     def _derivative(self) -> tuple[Layout, list[Assembly]]:
+        """The layout of a direction, and the packs' derivatives along it."""
         weak_form = self.weak_form
         parts = fd.Function(weak_form.state.function_space()).subfunctions
         fields = dict(zip(weak_form.fields, parts, strict=False))
@@ -85,7 +89,9 @@ class Residual:
         return direction, [Assembly(ufl.derivative(p.form, unknowns, parts)) for p in self._packs]
 
     def _gathered(self, assemblies: list[Assembly]) -> Terms:
-        slices, (steady, stored) = self.layout.slices, np.zeros((2, self.layout.size))
+        """Assemble the packs' forms, and return their values in the order of the layout."""
+        slices = self.layout.slices
+        steady, stored = np.zeros((2, self.layout.size))
         charge = np.zeros(0)
         for rows, assembly in zip(self._packs, assemblies, strict=True):
             values = assembly.values().reshape(-1)

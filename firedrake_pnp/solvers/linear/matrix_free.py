@@ -10,6 +10,7 @@ import weakref
 import numpy as np
 from firedrake.petsc import PETSc
 
+from ...parallel import concatenated
 from ..assembly.linearisation import Linearisation
 
 # An ion's stiffest row leaks about this share of its diagonal.
@@ -19,25 +20,30 @@ HARMLESS = 1e-5
 
 
 class Action:
-    """It multiplies by the matrix where that is good enough, or is from another state."""
+    """The context of a matrix that multiplies by the derivative of the forms.
+
+    It uses the assembled Jacobian instead if that leaks little, or is from another state.
+    """
 
     def __init__(self, linear: Linearisation, field: str) -> None:
-        self.linear, self.field = weakref.proxy(linear), field
-        self._judged: tuple[np.ndarray | None, bool] = None, False
+        self.linear = weakref.proxy(linear)
+        self.field = field
+        self._judged_state: np.ndarray | None = None
+        self._was_leaky = False
 
     def _is_leaky(self) -> bool:
+        """Return whether the rounding in the Jacobian matters. Each Jacobian is judged once."""
         linear, layout = self.linear, self.linear.layout
-        if self._judged[0] is not linear.state:
+        if self._judged_state is not linear.state:
             sizes = np.zeros(layout.size)
             sizes[: layout.tail.start] = abs(linear.jacobian.fields_block.getDiagonal().array_r)
             sizes[linear.system.fixed] = 0.0
             width = layout.fields[self.field].function_space().value_size
-            sizes = np.concatenate(layout.comm.allgather(sizes[layout.slices[self.field]]))
-            sizes = sizes.reshape(-1, width)
+            sizes = concatenated(layout.comm, sizes[layout.slices[self.field]]).reshape(-1, width)
             softest = np.where(sizes > 0, sizes, np.inf).min(axis=0)
-            is_leaky = (ROUNDING * sizes.max(axis=0) > HARMLESS * softest).any()
-            self._judged = linear.state, bool(is_leaky)
-        return self._judged[1]
+            self._was_leaky = bool((ROUNDING * sizes.max(axis=0) > HARMLESS * softest).any())
+            self._judged_state = linear.state
+        return self._was_leaky
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         linear, system = self.linear, self.linear.system
@@ -56,5 +62,5 @@ def operator_of(linear: Linearisation) -> PETSc.Mat:
     """Return what a Krylov method should multiply by, if factors precondition it."""
     if (balance := linear.weak_form.charge_balance) is None or linear.weak_form.dimension > 1:
         return linear.jacobian.matrix
-    sizes, action = [(linear.layout.size, linear.layout.total)] * 2, Action(linear, balance.field)
-    return PETSc.Mat().createPython(sizes, action, comm=linear.layout.comm).setUp()
+    layout, action = linear.layout, Action(linear, balance.field)
+    return PETSc.Mat().createPython([(layout.size, layout.total)] * 2, action, layout.comm).setUp()

@@ -1,7 +1,7 @@
 """Adaptive continuation along straight lines in a space of parameters."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,12 +11,14 @@ Callback = Callable[[], None]
 
 SMALLEST_STEP = 1e-7
 MOST_ATTEMPTS = 5000
-# After a step of at most so many iterations, the next is longer by this factor. Or it shrinks.
-GROWTHS, SHRINKAGE = {4: 2.0, 6: 1.3, 8: 1.0}, 0.6
+# After a step of at most so many iterations, the next is longer by this factor.
+GROWTHS = {4: 2.0, 6: 1.3, 8: 1.0}
+# The factor after a step of more iterations than those.
+SHRINKAGE = 0.6
 
 
 class StepFailed(Exception):
-    """A solve failed. A shorter step may not."""
+    """A solve has failed, though one after a shorter step may succeed."""
 
 
 class Stalled(Exception):
@@ -24,7 +26,7 @@ class Stalled(Exception):
 
 
 class Problem(Protocol):
-    """A state and parameters."""
+    """What continuation needs of a problem, which has a state and some parameters."""
 
     def set_parameters(self, values: Position) -> None: ...
 
@@ -32,11 +34,28 @@ class Problem(Protocol):
         """Correct the state and return the iterations taken, or raise `StepFailed`."""
 
     def tangent(self, direction: Position, rough: bool) -> np.ndarray:
-        """The state's derivative as the parameters move along `direction`."""
+        """Return the state's derivative as the parameters move along `direction`."""
 
     def save(self) -> np.ndarray: ...
 
     def restore(self, state: np.ndarray) -> None: ...
+
+
+class _KnownTangent(NamedTuple):
+    """The state's `slope` along a `direction`, which is in the parameters' units."""
+
+    direction: np.ndarray
+    slope: np.ndarray
+    is_rough: bool
+
+
+class _LastStep(NamedTuple):
+    """The step that led to the present position, with the state and the slope at its start."""
+
+    direction: np.ndarray
+    length: float
+    state: np.ndarray
+    slope: np.ndarray
 
 
 class Continuation:
@@ -46,19 +65,22 @@ class Continuation:
     """
 
     def __init__(self, problem: Problem, position: Position, units: Position | None = None) -> None:
-        self.problem, self.step = problem, 1.0
+        self.problem = problem
+        self.step = 1.0
         self._names = list(position)
         self._units = np.array([(units or {}).get(name, 1.0) for name in position])
         self.settle(position)
 
     def settle(self, position: Position) -> None:
+        """Move to a position with no solve. The caller sees to it that the state fits."""
         self.position = dict(position)
         self.problem.set_parameters(position)
-        self._tangent: tuple[np.ndarray, np.ndarray, bool] | None = None
-        self._behind: tuple[np.ndarray, float, np.ndarray, np.ndarray] | None = None
+        self._tangent: _KnownTangent | None = None
+        self._last: _LastStep | None = None
 
     def set_unit(self, name: str, unit: float) -> None:
-        self._units[self._names.index(name)], self._tangent = unit, None
+        self._units[self._names.index(name)] = unit
+        self._tangent = None
 
     def leap(self, target: Position, guess: np.ndarray, after_step: Callback) -> None:
         """Reach `target` in one solve from a guess, or if that fails, step by step."""
@@ -79,15 +101,18 @@ class Continuation:
         return dict(zip(self._names, map(float, values), strict=True))
 
     def tangent(self, direction: Position, rough: bool = False) -> np.ndarray:
-        """One solve serves every multiple of a direction, for the caller and for the predictor."""
+        """Return the state's derivative as the parameters move along `direction`.
+
+        One solve serves every multiple of a direction, for the caller and for the predictor.
+        """
         wanted = self._array(direction) / self._units
-        if self._tangent is not None and (rough or not self._tangent[2]):
-            known, tangent, _ = self._tangent
+        if self._tangent is not None and (rough or not self._tangent.is_rough):
+            known, slope, _ = self._tangent
             ratio = float(wanted @ known / (known @ known))
             if abs(wanted - ratio * known).max() <= 1e-13 * abs(wanted).max():
-                return ratio * tangent
-        self._tangent = wanted, self.problem.tangent(direction, rough), rough
-        return self._tangent[1]
+                return ratio * slope
+        self._tangent = _KnownTangent(wanted, self.problem.tangent(direction, rough), rough)
+        return self._tangent.slope
 
     def advance(self, target: Position, after_step: Callback = lambda: None) -> None:
         """Land exactly on `target`. `after_step` is called on the way, at solved states."""
@@ -100,10 +125,9 @@ class Continuation:
             direction = (goal - start) / distance
             lands = distance <= 1.2 * self.step
             length = distance if lands else min(self.step, distance / 2)
+            end = goal if lands else start + length * direction
             try:
-                iterations = self._attempt(
-                    direction, length, goal if lands else start + length * direction
-                )
+                iterations = self._attempt(direction, length, end)
             except StepFailed as failure:
                 self.step = length / 3
                 if self.step < SMALLEST_STEP:
@@ -122,18 +146,17 @@ class Continuation:
         raise Stalled(f"{MOST_ATTEMPTS} steps were not enough")
 
     def _attempt(self, direction: np.ndarray, length: float, end: np.ndarray) -> int:
+        """Take one step and return its iterations. If that fails, go back to its start."""
         state, slope = self.problem.save(), self.tangent(self._named(direction), rough=True)
         guess = state + length * slope
-        if self._behind is not None:
-            old_direction, back, old_state, old_slope = self._behind
-            if (
-                length <= 1.5 * back
-                and abs((direction - old_direction) / self._units).max() <= 1e-9
-            ):
+        if (last := self._last) and length <= 1.5 * last.length:
+            is_straight = abs((direction - last.direction) / self._units).max() <= 1e-9
+            if is_straight:
                 # The cubic through the last two states and their tangents.
-                t, gap = length / back, old_state - state + back * slope
-                guess = guess + t**2 * ((3 + 2 * t) * gap + (1 + t) * back * (old_slope - slope))
-        self._behind = None
+                t, gap = length / last.length, last.state - state + last.length * slope
+                turn = last.length * (last.slope - slope)
+                guess = guess + t**2 * ((3 + 2 * t) * gap + (1 + t) * turn)
+        self._last = None
         try:
             self.problem.set_parameters(self._named(end))
             self.problem.restore(guess)
@@ -142,8 +165,9 @@ class Continuation:
             self.problem.set_parameters(self.position)
             self.problem.restore(state)
             raise
-        self.position, self._tangent = self._named(end), None
+        self.position = self._named(end)
+        self._tangent = None
         # After a hard step the path bends too much for a cubic to help.
         if iterations <= 3:
-            self._behind = direction, length, state, slope
+            self._last = _LastStep(direction, length, state, slope)
         return iterations
