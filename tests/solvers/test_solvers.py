@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from ranks_cases import CASES
-from support import half_cell, plates, script
+from support import half_cell, plates, salt, script, solvated
 
 import firedrake_pnp as pnp
 from firedrake_pnp.formulations.equilibrium import Condensed
@@ -18,7 +18,7 @@ CELL, FLOW, NUMERICS, PROBES = CASES["flow"]
 DRIVEN = replace(CELL, boundaries={**CELL.boundaries, "left": pnp.Reservoir(0.05)})
 # An option that chooses a linear solver, if only the default one, gets the whole block solved.
 WHOLE = {"ksp_type": "gmres"}
-MOVING = {
+TRANSPORT = {
     "flow": (CELL, FLOW, "mean_velocity_x_m_s"),
     "current": (DRIVEN, None, "left_current_A_m"),
     "transient": (DRIVEN, pnp.Transient([1e-11], tolerance=1e-2), "left_current_A_m"),
@@ -27,9 +27,9 @@ MOVING = {
 
 
 def by_multigrid(cell, analysis, most_factored=0):
-    """In 2D, whose kernels are at hand. The solver is the same in 3D."""
+    """Solve by the multigrid of 3D, but in 2D, whose kernels are at hand."""
     with (
-        patch.object(newton, "is_iterated", lambda form, _: form.transport is not None),
+        patch.object(newton, "needs_multigrid", lambda form, _: form.transport is not None),
         patch.object(algebraic_system, "is_flat", lambda form: False),
         patch.object(newton, "is_flat", lambda form: False),
         patch.object(newton, "MOST_FACTORED_AT_NEED", most_factored),
@@ -38,10 +38,10 @@ def by_multigrid(cell, analysis, most_factored=0):
         return pnp.solve(cell, analysis, numerics=NUMERICS)
 
 
-@pytest.mark.parametrize("name", MOVING)
+@pytest.mark.parametrize("name", TRANSPORT)
 @pytest.mark.verification
 def test_multigrid_gives_what_the_factors_do(name):
-    cell, analysis, column = MOVING[name]
+    cell, analysis, column = TRANSPORT[name]
     ours, direct = by_multigrid(cell, analysis), pnp.solve(cell, analysis, numerics=NUMERICS)
     assert ours[column] == pytest.approx(direct[column], rel=1e-5, abs=0)
     assert ours.summary["linear_iterations"] > direct.summary["linear_iterations"]
@@ -51,9 +51,9 @@ def test_multigrid_gives_what_the_factors_do(name):
 @pytest.mark.verification
 def test_multigrid_gives_that_on_two_ranks():
     body = """
-        from test_solvers import MOVING, test_multigrid_gives_what_the_factors_do as check
+        from test_solvers import TRANSPORT, test_multigrid_gives_what_the_factors_do as check
         with pnp.exit_on_error():
-            for name in MOVING:
+            for name in TRANSPORT:
                 check(name)
     """
     script(body, ranks=2)
@@ -95,6 +95,29 @@ def test_the_condensed_block_is_the_whole_one(cell):
     assert ours.summary["dofs"] == whole.summary["dofs"]
     for column in "left_charge_C_m2", "capacitance_F_m2":
         assert ours[column] == pytest.approx(whole[column], rel=1e-8)
+
+
+def test_the_fields_of_a_closed_cell_get_the_solvers_meant_for_them():
+    """Solvated ions add a field. Splits with no names would get ILU, and many more iterations."""
+    electrodes = {"left": pnp.Electrode(0.2), "right": pnp.Electrode(0.0)}
+    cell = pnp.Cell(solvated(salt(), 4, 8), pnp.Rectangle([8e-9, 4e-9]), electrodes)
+    summary = pnp.solve(cell, numerics=pnp.Numerics(cells=12, estimate_error=False)).summary
+    assert summary["linear_iterations"] < 5 * summary["newton_iterations"]
+
+
+@pytest.mark.filterwarnings("error::firedrake_pnp.CaseWarning")
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"pc_type": "fieldsplit"},
+        {"fieldsplit_fields_ksp_type": "gmres", "fieldsplit_fields_ksp_rtol": 1e-12},
+        {"fieldsplit_fields_fieldsplit_mu_scalar_pc_factor_mat_ordering_type": "nd"},
+    ],
+)
+def test_a_closed_cell_takes_options_for_the_solver_of_its_fields(given):
+    cell = plates(potential=0.1)
+    ours, default = (pnp.solve(cell, numerics=pnp.Numerics(petsc=each)) for each in (given, {}))
+    assert ours["left_charge_C_m2"] == pytest.approx(default["left_charge_C_m2"], rel=1e-8)
 
 
 def test_a_state_that_misses_the_whole_block_is_refused(monkeypatch):

@@ -7,6 +7,7 @@ from firedrake.petsc import PETSc
 
 from ...formulations.weak_form import WeakForm
 from ...internals import Assembly
+from ...parallel import concatenated
 from .jacobian import Jacobian, global_rows
 from .packing import Pack, packs_of
 
@@ -15,12 +16,12 @@ UNUSED = -1
 
 
 def is_flat(weak_form: WeakForm) -> bool:
-    """Say whether the Jacobian is always a `FlatJacobian`. Multigrid, in 3D, needs its blocks."""
+    """Return whether the Jacobian is always a `FlatJacobian`. Multigrid, in 3D, needs blocks."""
     return weak_form.is_strongly_coupled and weak_form.dimension < 3
 
 
 class FlatJacobian(Jacobian):
-    """It is assembled pack by pack, and the entries are then put in the order of the layout.
+    """A Jacobian that is assembled pack by pack, and then put in the order of the layout.
 
     A field that lives on surfaces has identity rows elsewhere, which nothing else refers to.
     """
@@ -37,23 +38,19 @@ class FlatJacobian(Jacobian):
             for columns in packs:
                 self._add_block(form, rows, columns)
         self._kept: list[np.ndarray] = []
-        self._fixed = self._indices(self.entries)
+        self._fixed_rows = np.unique(layout.indices(*self.weak_form.fixed))
         matrix = PETSc.Mat().create(comm=layout.comm)
         matrix.setSizes([(layout.tail.start, sum(sizes))] * 2)
         matrix.setType("aij")
         self.fields_block = matrix.setUp()
         return matrix
 
-    def _indices(self, entries: dict[str, np.ndarray]) -> np.ndarray:
-        own = [self.layout.slices[name].start + each for name, each in entries.items()]
-        return np.concatenate([np.zeros(0, int), *own])
-
     def _has_charge(self, pack: Pack) -> bool:
         return self._balance is not None and self._balance.field in pack.fields
 
     def _width(self, pack: Pack) -> int:
-        """The charge balance is a last component, which has a row and an empty column."""
-        return pack.width + self._has_charge(pack)
+        """Return the number of components. A charge balance adds one, whose column is empty."""
+        return pack.width + 1 if self._has_charge(pack) else pack.width
 
     def _form(self, pack: Pack) -> ufl.Form:
         weak_form, vector = self.weak_form, fd.TestFunction(pack.space(self._width(pack)))
@@ -75,7 +72,8 @@ class FlatJacobian(Jacobian):
         self._assemblies.append(
             Assembly(block, mat_type=mat_type, allocation_integral_types=("cell",))
         )
-        self._places.append((self._row_numbers(rows), self._column_numbers(columns)))
+        column_numbers = concatenated(self.layout.comm, self._numbers(columns))
+        self._places.append((self._row_numbers(rows), column_numbers))
 
     def _numbers(self, pack: Pack) -> np.ndarray:
         """Return the Jacobian's index for each of this rank's values in the pack's space."""
@@ -84,11 +82,12 @@ class FlatJacobian(Jacobian):
         for name in pack.fields:
             own = self._first + np.arange(slices[name].start, slices[name].stop)
             if name in self.weak_form.surface_fields:
-                own[self.entries[name]] = UNUSED
+                own[self.fixed[name]] = UNUSED
             numbers[pack.places(name, width)] = own
         return numbers
 
     def _row_numbers(self, pack: Pack) -> np.ndarray:
+        """Return those indices for the rows, where the charge balance takes the place of an ion."""
         numbers, width = self._numbers(pack), self._width(pack)
         if (balance := self._balance) and self._has_charge(pack):
             replaced = pack.places(balance.field, width)[balance.entries]
@@ -96,29 +95,27 @@ class FlatJacobian(Jacobian):
             numbers[replaced] = UNUSED
         return numbers
 
-    def _column_numbers(self, pack: Pack) -> np.ndarray:
-        return np.concatenate(self.layout.comm.allgather(self._numbers(pack)))
-
     def _assemble_fields(self) -> None:
         blocks = [assembly.matrix().getValuesCSR() for assembly in self._assemblies]
         if not self._kept:
             self._find_pattern(blocks)
         values = [block[2][kept] for block, kept in zip(blocks, self._kept, strict=True)]
-        self.fields_block.setValuesCOO(np.concatenate([*values, np.zeros(len(self._fixed))]))
+        self.fields_block.setValuesCOO(np.concatenate([*values, np.zeros(len(self._fixed_rows))]))
 
     def _find_pattern(self, blocks: list[tuple[np.ndarray, ...]]) -> None:
+        """Tell the matrix where the blocks' values go. Dirichlet rows also need a diagonal."""
         found = []
         for (starts, indices, _), (rows, columns) in zip(blocks, self._places, strict=True):
             i, j = np.repeat(rows, np.diff(starts)), columns[indices]
             self._kept.append(kept := (i != UNUSED) & (j != UNUSED))
             found.append([i[kept], j[kept]])
-        found.append([self._first + self._fixed] * 2)
+        found.append([self._first + self._fixed_rows] * 2)
         self.fields_block.setPreallocationCOO(*np.hstack(found).astype(PETSc.IntType))
         self.fields_block.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._places = []
 
     def _constrain_fields(self) -> None:
-        self.fields_block.zeroRowsColumns(global_rows(self.fields_block, self._fixed), 1.0)
+        self.fields_block.zeroRowsColumns(global_rows(self.fields_block, self._fixed_rows), 1.0)
 
     def _combine_rows(self, column: np.ndarray) -> None:
         if self._balance:

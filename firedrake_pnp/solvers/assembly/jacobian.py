@@ -22,7 +22,7 @@ from .packing import scalar_element
 
 
 def space_of(function: fd.Function, *extra_shape: int) -> Space:
-    """The space of a field, outside the mixed one, and with `extra_shape` more components."""
+    """Return the space of a field, outside the mixed one, with `extra_shape` more components."""
     mesh = function.function_space().mesh().unique()
     if not extra_shape:
         return fd.FunctionSpace(mesh, function.ufl_element())
@@ -31,11 +31,12 @@ def space_of(function: fd.Function, *extra_shape: int) -> Space:
 
 
 def global_rows(matrix: PETSc.Mat, local: np.ndarray) -> np.ndarray:
+    """Return the global numbers of some of this rank's rows."""
     return (np.asarray(local) + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
 
 
 def _cellwise(weak_form: WeakForm, *shape: int) -> Expr:
-    """A test function whose assembled values add up to the integrals over the whole mesh."""
+    """Return a test function whose assembled values add up to integrals over the whole mesh."""
     return fd.TestFunction(fd.TensorFunctionSpace(weak_form.dx.ufl_domain(), "DG", 0, shape=shape))
 
 
@@ -44,7 +45,7 @@ def _column_sums(values: np.ndarray, width: int) -> np.ndarray:
 
 
 class Integrals:
-    """Several at once. `form` makes their sum, given a test function for each."""
+    """Assembles `count` integrals at once. `form` makes their sum, given a test function each."""
 
     def __init__(
         self, weak_form: WeakForm, layout: Layout, count: int, form: Callable[[Expr], ufl.Form]
@@ -53,7 +54,7 @@ class Integrals:
         self._assembly = Assembly(form(_cellwise(weak_form, count)))
 
     def cells(self) -> np.ndarray:
-        """A row for each of this rank's cells."""
+        """Return the integrals over this rank's cells, with a row for each cell."""
         return self._assembly.values().reshape(-1, self.count)
 
     def totals(self) -> np.ndarray:
@@ -77,19 +78,23 @@ def integral(weak_form: WeakForm, layout: Layout, form: ufl.Form) -> Callable[[]
 
 
 class Jacobian:
-    """That of F + `rate` · S. A subclass says how the block of the fields is assembled.
+    """The Jacobian of F + `rate` · S. A subclass says how the block of the fields is assembled.
 
     `matrix` is the whole of it, and `preconditioning` is what a preconditioner is built from.
+    `fixed` has this rank's Dirichlet entries of the fields that have any on some rank.
     """
 
     def __init__(self, weak_form: WeakForm, layout: Layout) -> None:
         self.weak_form, self.layout = weak_form, layout
-        self.entries: dict[str, np.ndarray] = {}
-        for fixed in weak_form.fixed:
-            known = self.entries.get(fixed.field, fixed.entries)
-            self.entries[fixed.field] = np.union1d(known, fixed.entries)
+        self.fixed: dict[str, np.ndarray] = {}
+        for each in weak_form.fixed:
+            self.fixed[each.field] = np.union1d(self.fixed_in(each.field), each.entries)
         self._edges = self._border() if weak_form.multipliers else None
         self.matrix = self.preconditioning = self._bordered(self._prepare_fields())
+
+    def fixed_in(self, field: str) -> np.ndarray:
+        """Return this rank's Dirichlet entries among a field's flattened values."""
+        return self.fixed.get(field, np.zeros(0, int))
 
     def _prepare_fields(self) -> PETSc.Mat:
         raise NotImplementedError
@@ -104,6 +109,7 @@ class Jacobian:
         """Make a column of the border agree with any rows that the fields' block has replaced."""
 
     def _bordered(self, A: PETSc.Mat) -> PETSc.Mat:
+        """Return the whole matrix, and leave on the fields' block what preconditioners need."""
         A.setAttr("pinned", self._pinned())
         A.setAttr("jacobian", weakref.proxy(self))
         if self._edges is None:
@@ -112,19 +118,20 @@ class Jacobian:
         return PETSc.Mat().createNest([[A, B], [C, D]], comm=self.layout.comm)
 
     def _pinned(self) -> list[int] | None:
-        """The last free entry of any gauge field, on the first rank that has one.
+        """Return the last free entry of a pressure, if any, on the first rank that has one.
 
         It is None if there are no conditions, and so the fields' block is regular.
         """
         if not (name := self.weak_form.gauge):
             return [] if self.weak_form.conditions else None
         part, comm = self.layout.slices[name], self.layout.comm
-        free = np.setdiff1d(np.arange(part.stop - part.start), self.entries.get(name, []))
+        free = np.setdiff1d(np.arange(part.stop - part.start), self.fixed_in(name))
         is_first = comm.allgather(len(free) > 0).index(True) == comm.rank
         return [part.start + int(free[-1])] if is_first else []
 
     def _border(self) -> tuple[PETSc.Mat, PETSc.Mat, PETSc.Mat]:
-        weak_form, layout, count = self.weak_form, self.layout, len(self.weak_form.multipliers)
+        """Return B, C and D, which are not yet assembled."""
+        layout, count = self.layout, len(self.weak_form.multipliers)
         fields = (layout.tail.start, layout.total - count)
         reals = (layout.size - layout.tail.start, count)
         self.B, self.C_transposed, self.D = (
@@ -134,14 +141,16 @@ class Jacobian:
         self.columns: dict[str, Assembly] = {}
         self.rows: dict[str, Assembly] = {}
         self.corner: Assembly | None = None
-        if weak_form.conditions:
+        if self.weak_form.conditions:
             self._prepare_conditions()
         C = PETSc.Mat().createTranspose(self.C_transposed)
         C.setAttr("transposed", weakref.ref(self.C_transposed))
         return self.B, C, self.D
 
     def _prepare_conditions(self) -> None:
-        weak_form, count, one = self.weak_form, len(self.weak_form.conditions), ufl.as_ufl(1.0)
+        """Prepare the forms of the border's rows and columns that belong to the conditions."""
+        weak_form, count = self.weak_form, len(self.weak_form.conditions)
+        one = ufl.as_ufl(1.0)
         multipliers = weak_form.multipliers[:count]
         for name, field in weak_form.fields.items():
             tests = fd.TestFunction(space_of(field, count))
@@ -167,10 +176,11 @@ class Jacobian:
         self.corner = None if corner.empty() else Assembly(corner)
 
     def assemble(self) -> None:
-        """With no Dirichlet conditions yet."""
+        """Assemble the matrix, with no Dirichlet conditions and no controls yet."""
         self._assemble_fields()
-        for matrix in (self.B, self.C_transposed, self.D) if self.weak_form.controls else ():
-            matrix.getDenseArray()[:] = 0.0
+        if self.weak_form.controls:
+            for matrix in (self.B, self.C_transposed, self.D):
+                matrix.getDenseArray()[:] = 0.0
         if count := len(self.weak_form.conditions):
             for matrix, side in [(self.B, self.columns), (self.C_transposed, self.rows)]:
                 dense = matrix.getDenseArray()[:, :count]
@@ -187,7 +197,7 @@ class Jacobian:
         self.matrix.assemble()
 
     def add_controls(self, rows: list[np.ndarray], columns: list[np.ndarray]) -> None:
-        """The last rows and columns of the matrix, each as long as the state."""
+        """Add the controls' rows and columns, which come last. Each is as long as the state."""
         tail, first = self.layout.tail, len(self.weak_form.conditions)
         for index, (row, column) in enumerate(zip(rows, columns, strict=True), start=first):
             self.C_transposed.getDenseArray()[:, index] += row[: tail.start]
@@ -200,15 +210,14 @@ class Jacobian:
         """Make identity rows of the fixed entries."""
         self._constrain_fields()
         if self.weak_form.multipliers:
-            for name, local in self.entries.items():
-                self.B.getDenseArray()[self.layout.slices[name].start + local] = 0.0
+            self.B.getDenseArray()[self.layout.indices(*self.weak_form.fixed)] = 0.0
         self.matrix.assemble()
         if self.preconditioning is not self.matrix:
             self.preconditioning.assemble()
 
 
 class NestedJacobian(Jacobian):
-    """It has a block for each pair of fields, for solvers that take the fields one by one."""
+    """A Jacobian with a block for each pair of fields, for solvers that take them one by one."""
 
     def _prepare_fields(self) -> PETSc.Mat:
         weak_form = self.weak_form
@@ -227,9 +236,10 @@ class NestedJacobian(Jacobian):
 
     def eliminate_slaved(self) -> None:
         """Take the slaved fields out of the preconditioner's first block, before any assembly."""
-        weak_form, (first, field) = self.weak_form, next(iter(self.weak_form.fields.items()))
-        if self.eliminated or not weak_form.slaved:
+        weak_form = self.weak_form
+        if not weak_form.slaved:
             return
+        first, field = next(iter(weak_form.fields.items()))
         form, trial = self._forms[first], fd.TrialFunction(space_of(field))
         derivative = ufl.derivative(form, field, trial)
         for name, change in weak_form.slaved.items():
@@ -241,7 +251,7 @@ class NestedJacobian(Jacobian):
         names = list(self.weak_form.fields)
         matrices = {key: assembly.tensor.petscmat for key, assembly in blocks.items()}
         first, space = matrices[names[0], names[0]], space_of(self.weak_form.fields[names[0]])
-        first.setAttr("space", (space, self.entries.get(names[0], np.zeros(0))))
+        first.setAttr("space", (space, self.fixed_in(names[0])))
         if diffusion := self.weak_form.diffusion:
             matrices[diffusion.field, diffusion.field].setAttr("diffusion", diffusion)
         if len(names) == 1:
@@ -255,9 +265,9 @@ class NestedJacobian(Jacobian):
 
     def _constrain_fields(self) -> None:
         for (row, column), assembly in [*self.blocks.items(), *self.eliminated.items()]:
-            if row in self.entries:
+            if row in self.fixed:
                 matrix = assembly.tensor.petscmat
-                rows = global_rows(matrix, self.entries[row])
+                rows = global_rows(matrix, self.fixed[row])
                 if row == column:
                     matrix.zeroRowsColumns(rows, 1.0)
                 else:

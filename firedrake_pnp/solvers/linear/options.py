@@ -9,15 +9,22 @@ from typing import Any
 from firedrake.petsc import PETSc
 
 from ...formulations.weak_form import WeakForm
+from .blocks import Bordered, SharedDiffusion
+from .direct import Banded, Flattened, Monolithic
+from .multigrid import ScalarCycle
+from .transport import Coupled, Flowing, Viscous
 
 Options = dict[str, Any]
 # By dimension, the most nodes at which LU beats multigrid: for degree 1, and for higher ones.
 DIRECT_LIMITS = {2: (20_000, 300_000), 3: (5_000, 30_000)}
+# In 1D, the most unknowns that are factored as one band.
 MOST_BANDED = 100_000
 # Below this, MUMPS spends its time on bookkeeping.
 FEW_NODES = 10_000
-# In 3D, the most unknowns of a moving state that are factored by choice, and if multigrid fails.
-MOST_FACTORED, MOST_FACTORED_AT_NEED = 20_000, 400_000
+# In 3D, the most unknowns of a transport problem that are factored by choice.
+MOST_FACTORED = 20_000
+# The most that are factored if multigrid fails.
+MOST_FACTORED_AT_NEED = 400_000
 # The PETSc options that mean the same whichever linear solver there is.
 GENERAL_OPTION = re.compile(r"snes_.*|ksp_(monitor.*|view.*|converged_reason|[ar]tol|max_it)")
 
@@ -31,8 +38,14 @@ def _under(prefix: str, options: Options) -> Options:
     return {prefix + key: value for key, value in options.items()}
 
 
-def _python(name: str, module: str = "preconditioners") -> Options:
-    return {"pc_type": "python", "pc_python_type": f"{__package__}.{module}.{name}"}
+def _python(kind: type) -> Options:
+    """Return the options that choose one of our own preconditioners."""
+    return {"pc_type": "python", "pc_python_type": f"{kind.__module__}.{kind.__name__}"}
+
+
+def _split(name: str, options: Options) -> Options:
+    """Return the options of a split whose preconditioner is applied just once."""
+    return _under(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | options)
 
 
 # Preconditioned from the left, the residual measures the error, whatever the rows' scales.
@@ -48,7 +61,7 @@ MULTIGRID = {
 # At degree 1, Chebyshev's acceleration does not repay its eigenvalue estimates.
 LINEAR_MULTIGRID = {**MULTIGRID, "mg_levels_ksp_type": "richardson", "pc_gamg_threshold": 0.01}
 HIGH_DEGREE_MULTIGRID = {
-    **_python("LinearCoarsening"),
+    **_python(ScalarCycle),
     "p_pc_mg_galerkin": "both",
     "p_mg_levels_pc_type": "sor",
     **_under("p_mg_coarse_", {"ksp_type": "preonly"} | MULTIGRID),
@@ -67,38 +80,34 @@ CYCLE = {
     "mg_levels_pc_type": "sor",
     **_under("mg_coarse_", SCALED_MUMPS | {"mat_mumps_icntl_14": 200}),
 }
-COUPLED = _python("Coupled", "transport") | _under("all_", CYCLE)
-FLOWING = _python("Flowing", "transport") | _under(
+COUPLED = _python(Coupled) | _under("all_", CYCLE)
+FLOWING = _python(Flowing) | _under(
     "flow_",
     {
         "pc_fieldsplit_type": "schur",
         "pc_fieldsplit_schur_fact_type": "upper",
-        **_under("fieldsplit_scalars_", {"ksp_type": "preonly"} | COUPLED),
-        **_under(
-            "fieldsplit_velocity_",
-            {"ksp_type": "preonly"} | _python("Viscous", "transport") | _under("one_", CYCLE),
-        ),
+        **_split("scalars", COUPLED),
+        **_split("velocity", _python(Viscous) | _under("one_", CYCLE)),
     },
 )
 
 
-def is_iterated(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
-    """Whether multigrid solves for a moving state. An option for the factors asks for those."""
-    space = weak_form.state.function_space()
+def needs_multigrid(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
+    """Return whether a transport problem is too large to factor, and no option asks for factors."""
     return (
         weak_form.transport is not None
         and weak_form.dimension == 3
-        and space.dim() > MOST_FACTORED
+        and weak_form.state.function_space().dim() > MOST_FACTORED
         and not any("whole_" in key or key == "pc_type" for key in given)
     )
 
 
 def _scalar_solver(weak_form: WeakForm) -> Options:
+    """Return the options for the block of one scalar field."""
     space = next(iter(weak_form.fields.values())).function_space()
-    dimension = space.mesh().unique().topological_dimension
-    if dimension > 1 and space.dim() > DIRECT_LIMITS[dimension][space.ufl_element().degree() != 1]:
-        by_degree = {1: LINEAR_MULTIGRID, 2: MULTIGRID}
-        return by_degree.get(space.ufl_element().degree(), HIGH_DEGREE_MULTIGRID)
+    dimension, degree = weak_form.dimension, space.ufl_element().degree()
+    if dimension > 1 and space.dim() > DIRECT_LIMITS[dimension][0 if degree == 1 else 1]:
+        return {1: LINEAR_MULTIGRID, 2: MULTIGRID}.get(degree, HIGH_DEGREE_MULTIGRID)
     if space.comm.size == 1 and (dimension == 1 or (dimension == 2 and space.dim() < FEW_NODES)):
         return {
             "pc_type": "lu",
@@ -109,13 +118,11 @@ def _scalar_solver(weak_form: WeakForm) -> Options:
     return MUMPS
 
 
-def split_order(weak_form: WeakForm) -> list[str]:
-    """The first field depends on all the others, so it comes last."""
-    return list(weak_form.fields)[::-1]
-
-
 def is_one_band(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
-    """Whether several fields are factored together in 1D, which options for their splits end."""
+    """Return whether several fields in 1D are factored together, as one band.
+
+    Weakly coupled fields are not if the `given` options may name their splits.
+    """
     is_small = weak_form.state.function_space().dim() < MOST_BANDED
     is_whole = weak_form.is_strongly_coupled or (
         len(weak_form.fields) > 1 and not solver_choices(given)
@@ -123,13 +130,14 @@ def is_one_band(weak_form: WeakForm, given: Mapping[str, Any]) -> bool:
     return weak_form.dimension == 1 and is_small and is_whole
 
 
-def _field_solver(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool) -> Options:
-    if iterates and weak_form.transport:
+def _field_solver(weak_form: WeakForm, given: Mapping[str, Any], by_multigrid: bool) -> Options:
+    """Return the options for the block of all the fields."""
+    if by_multigrid and weak_form.transport:
         return FLOWING if weak_form.transport.velocity in weak_form.fields else COUPLED
     if is_one_band(weak_form, given):
-        return _python("Monolithic") | _under("whole_", _python("Banded"))
+        return _python(Monolithic) | _under("whole_", _python(Banded))
     if weak_form.is_strongly_coupled:
-        return _python("Monolithic") | _under("whole_", SCALED_MUMPS)
+        return _python(Monolithic) | _under("whole_", SCALED_MUMPS)
     scalar = _scalar_solver(weak_form)
     if len(weak_form.fields) == 1:
         return scalar
@@ -138,16 +146,17 @@ def _field_solver(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool)
     for name in weak_form.fields:
         solver = scalar
         if weak_form.diffusion and name == weak_form.diffusion.field:
-            solver = _python("SharedDiffusion") | _under("scalar_", scalar)
+            solver = _python(SharedDiffusion) | _under("scalar_", scalar)
         elif name in weak_form.slaved and scalar["pc_type"] != "lu":
             solver = {"pc_type": "sor", "pc_sor_its": 3}
-        options |= _under(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | solver)
+        options |= _split(name, solver)
     return options
 
 
-def default_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool) -> Options:
-    fields = _field_solver(weak_form, given, iterates)
-    is_exact = fields["pc_type"] == "lu" and not weak_form.multipliers
+def _default_options(weak_form: WeakForm, given: Mapping[str, Any], by_multigrid: bool) -> Options:
+    preconditioner = _field_solver(weak_form, given, by_multigrid)
+    if weak_form.multipliers:
+        preconditioner = _python(Bordered) | _split("fields", preconditioner)
     options: Options = {
         "snes_type": "newtonls",
         "snes_max_it": 12,
@@ -157,29 +166,21 @@ def default_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: boo
         "snes_atol": 0.0,
         # `bt` compares residuals, and for the same reason rejects converged states.
         "snes_linesearch_type": "none" if weak_form.is_strongly_coupled else "cp",
-        **({"ksp_type": "preonly"} if is_exact else KRYLOV),
+        **({"ksp_type": "preonly"} if preconditioner["pc_type"] == "lu" else KRYLOV),
     }
     if not weak_form.is_strongly_coupled:
         options["snes_linesearch_rtol"] = 0.02
-    if iterates:
+    if by_multigrid:
         options |= {"ksp_rtol": 1e-4, "ksp_max_it": 300, "ksp_gmres_restart": 100}
-    if not weak_form.multipliers:
-        return options | fields
-    return {
-        **options,
-        "pc_type": "fieldsplit",
-        "pc_fieldsplit_type": "schur",
-        "pc_fieldsplit_schur_fact_type": "full",
-        **_under("fieldsplit_fields_", {"ksp_type": "preonly"} | fields),
-        **_under("fieldsplit_multipliers_", {"ksp_type": "preonly"} | _python("SmallInverse")),
-    }
+    return options | preconditioner
 
 
-def merged_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool) -> Options:
-    options = default_options(weak_form, given, iterates)
-    if weak_form.multipliers and not solver_choices(given):
-        # Options may name the parts of PETSc's own fieldsplit, which is kept for them.
-        options |= _python("Bordered")
+def merged_options(weak_form: WeakForm, given: Mapping[str, Any], by_multigrid: bool) -> Options:
+    """Return the default options for a weak form, with the user's `given` ones in their place."""
+    options = _default_options(weak_form, given, by_multigrid)
+    if weak_form.multipliers and given.get("pc_type") == "fieldsplit":
+        # `Bordered` is the split into the fields and the multipliers.
+        given = {**given, "pc_type": "python"}
     kind = given.get("pc_type", options["pc_type"])
     if kind == options["pc_type"]:
         return options | dict(given)
@@ -189,11 +190,11 @@ def merged_options(weak_form: WeakForm, given: Mapping[str, Any], iterates: bool
     if kind in ("fieldsplit", "python") or len(weak_form.fields) + len(weak_form.multipliers) == 1:
         return options | theirs
     outer = {k: v for k, v in theirs.items() if k.startswith(("snes_", "ksp_"))}
-    return options | outer | _python("Flattened") | _under("flat_", theirs)
+    return options | outer | _python(Flattened) | _under("flat_", theirs)
 
 
 class ScopedOptions:
-    """Options under a prefix of their own, for as long as this object lives."""
+    """Keeps options in PETSc's database under a prefix of their own, for as long as it lives."""
 
     _numbers = itertools.count()
 

@@ -4,40 +4,33 @@ A Schur fieldsplit parts the velocity from the scalar fields. The complement is 
 block, and a mass matrix for the pressure. Each part has a multigrid cycle.
 """
 
-from dataclasses import dataclass
-
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
 from ...internals import Assembly, Space
 from ..assembly.jacobian import Jacobian, global_rows, space_of
-from ..garbage import PythonContext
+from .blocks import index_set
 from .multigrid import Multigrid
-from .preconditioners import is_near
-
-# A cycle is kept until some entry of the diagonal has changed by this factor.
-KEPT_WITHIN = 1.5
+from .wrapping import LaggedPC, WrappingPC, create_inner, regularise
 
 
 def _scalar_space(field: fd.Function) -> Space:
+    """Return the space of one of a field's components."""
     space = field.function_space()
     return fd.FunctionSpace(space.mesh().unique(), "CG", space.ufl_element().degree())
 
 
-def _index_set(matrix: PETSc.Mat, local: np.ndarray) -> PETSc.IS:
-    return PETSc.IS().createGeneral(global_rows(matrix, local), comm=matrix.comm)
-
-
 def _part(nest: PETSc.Mat, rows: list[int], columns: list[int]) -> PETSc.Mat:
+    """Return the nest of some of a nest's rows and columns of blocks."""
     sizes = [each.getSizes() for each in nest.getNestISs()[0]]
 
     def block(i: int, j: int) -> PETSc.Mat | None:
-        """An empty one gives its size to a row or column that has no other."""
         if found := nest.getNestSubMatrix(i, j):
             return found
         if len(rows) > 1 and len(columns) > 1:
             return None
+        # An empty block gives its size to a row or column that has no other.
         empty = PETSc.Mat().createAIJ((sizes[i], sizes[j]), nnz=0, comm=nest.comm)
         empty.assemble()
         return empty
@@ -46,119 +39,82 @@ def _part(nest: PETSc.Mat, rows: list[int], columns: list[int]) -> PETSc.Mat:
     return PETSc.Mat().createNest(blocks, comm=nest.comm)
 
 
-@dataclass(frozen=True)
-class _Scalars:
-    """The fields of a nest that `Coupled` is given, and what it adds to the block of one."""
+class Coupled(LaggedPC):
+    """Applies one cycle to all scalar fields, whose values it puts in the order of their nodes.
 
-    jacobian: Jacobian
-    names: list[str]
-    added: tuple[str, Assembly] | None = None
+    Within `Flowing`, its matrix has the attribute "mass", which is added to the pressure's block.
+    """
 
-
-class Coupled(PythonContext):
-    """One cycle for all scalar fields, whose values are put in the order of their nodes."""
-
-    inner: PETSc.PC = None
-    diagonal: np.ndarray
-
-    def setUp(self, pc: PETSc.PC) -> None:
-        nest = pc.getOperators()[1]
-        diagonal = nest.getDiagonal()
+    def build(self, pc: PETSc.PC, matrix: PETSc.Mat) -> None:
         if self.inner is None:
-            self._prepare(pc, nest)
-        elif is_near(self.diagonal, diagonal, KEPT_WITHIN):
-            return
-        self.diagonal, self.inner = diagonal.array_r.copy(), None
-        flat = self._with_pressure(nest).convert("aij", PETSc.Mat())
-        if (pinned := nest.getAttr("pinned")) is not None:
-            diagonal = flat.getDiagonal()
-            diagonal.scale(1 + 1e-11)
-            diagonal.array[pinned] += 1.0
-            flat.setDiagonal(diagonal)
-        order = _index_set(flat, self.order)
-        matrix = flat.permute(order, order)
+            self._prepare(pc, matrix.getAttr("jacobian"))
+        self.inner = None  # so that two cycles never take memory at once
+        flat = self._with_mass(matrix).convert("aij", PETSc.Mat())
+        if (pinned := matrix.getAttr("pinned")) is not None:
+            regularise(flat, pinned)
+        order = index_set(flat, self.order)
+        permuted = flat.permute(order, order)
         flat.destroy()
-        self.inner, self.vectors = self.multigrid.built_for(matrix), matrix.createVecs()
+        self.inner = self.multigrid.built_for(pc, permuted)
 
-    def _prepare(self, pc: PETSc.PC, nest: PETSc.Mat) -> None:
-        jacobian: Jacobian = nest.getAttr("jacobian")
-        self.scalars = nest.getAttr("scalars") or _Scalars(
-            jacobian, list(jacobian.weak_form.fields)
-        )
-        jacobian, columns, fixed, start = self.scalars.jacobian, [], [], 0
-        for name in self.scalars.names:
-            values = jacobian.weak_form.fields[name].dat.data_ro
-            width = jacobian.weak_form.fields[name].function_space().value_size
-            columns.append(start + np.arange(values.size).reshape(-1, width))
-            fixed.append(start + jacobian.entries.get(name, np.zeros(0, int)))
-            start += values.size
+    def _prepare(self, pc: PETSc.PC, jacobian: Jacobian) -> None:
+        fields, transport = jacobian.weak_form.fields, jacobian.weak_form.transport
+        assert transport is not None
+        self.names = [name for name in fields if name != transport.velocity]
+        columns, fixed = [], []
+        start = 0
+        for name in self.names:
+            size, width = fields[name].dat.data_ro.size, fields[name].function_space().value_size
+            columns.append(start + np.arange(size).reshape(-1, width))
+            fixed.append(start + jacobian.fixed_in(name))
+            start += size
         by_node = np.hstack(columns)
         self.order = by_node.ravel()
-        held = np.flatnonzero(np.isin(self.order, np.concatenate(fixed)))
-        space = _scalar_space(jacobian.weak_form.fields[self.scalars.names[0]])
-        self.multigrid = Multigrid(space, by_node.shape[1], held, pc.getOptionsPrefix() + "all_")
+        fixed_by_node = np.flatnonzero(np.isin(self.order, np.concatenate(fixed)))
+        space = _scalar_space(fields[self.names[0]])
+        self.multigrid = Multigrid(pc, "all_", space, fixed_by_node, width=by_node.shape[1])
 
-    def _with_pressure(self, nest: PETSc.Mat) -> PETSc.Mat:
-        if not self.scalars.added:
+    def _with_mass(self, nest: PETSc.Mat) -> PETSc.Mat:
+        if (assembly := nest.getAttr("mass")) is None:
             return nest
-        name, added = self.scalars.added
-        span, own = range(len(self.scalars.names)), self.scalars.names.index(name)
+        jacobian, mass = nest.getAttr("jacobian"), assembly.matrix()
+        pressure = jacobian.weak_form.transport.pressure
+        mass.zeroRowsColumns(global_rows(mass, jacobian.fixed_in(pressure)), 0.0)
+        span, own = range(len(self.names)), self.names.index(pressure)
         blocks = [[nest.getNestSubMatrix(i, j) or None for j in span] for i in span]
-        mass = added.matrix()
-        mass.zeroRowsColumns(
-            global_rows(mass, self.scalars.jacobian.entries.get(name, np.zeros(0, int))), 0.0
-        )
         blocks[own][own] = blocks[own][own] + mass
         return PETSc.Mat().createNest(blocks, comm=nest.comm)
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        source, image = self.vectors
-        source.array_w[:] = x.array_r[self.order]
-        self.inner.apply(source, image)
-        y.array_w[self.order] = image.array_r
+        y.array_w[self.order] = self.solve_inner(x.array_r[self.order])
 
 
-class Viscous(PythonContext):
-    """One cycle for each component of the velocity, all with the mean of their own blocks."""
+class Viscous(LaggedPC):
+    """Applies one cycle to each component of the velocity, built for the mean of their blocks."""
 
-    inner: PETSc.PC = None
-    diagonal: np.ndarray
-
-    def setUp(self, pc: PETSc.PC) -> None:
-        block = pc.getOperators()[1]
-        diagonal, field = block.getDiagonal(), block.getAttr("field")
+    def build(self, pc: PETSc.PC, matrix: PETSc.Mat) -> None:
         if self.inner is None:
+            field, fixed = matrix.getAttr("velocity")
             self.width = field.function_space().value_size
-            held = np.unique(block.getAttr("held") // self.width)
-            self.multigrid = Multigrid(
-                _scalar_space(field), 1, held, pc.getOptionsPrefix() + "one_"
-            )
-        elif is_near(self.diagonal, diagonal, KEPT_WITHIN):
-            return
-        self.diagonal = diagonal.array_r.copy()
-        (start, stop), matrix = block.getOwnershipRange(), None
-        for axis in range(self.width):
-            own = PETSc.IS().createStride(
-                (stop - start) // self.width, start + axis, self.width, pc.comm
-            )
-            part = block.createSubMatrix(own, own)
-            matrix = part if matrix is None else matrix + part
-        assert matrix is not None
-        matrix.scale(1 / self.width)
-        self.inner, self.vectors = self.multigrid.built_for(matrix), matrix.createVecs()
+            nodes = np.unique(fixed // self.width)
+            self.multigrid = Multigrid(pc, "one_", _scalar_space(field), nodes)
+        mean = self._block(matrix, 0)
+        for axis in range(1, self.width):
+            mean = mean + self._block(matrix, axis)
+        mean.scale(1 / self.width)
+        self.inner = self.multigrid.built_for(pc, mean)
+
+    def _block(self, matrix: PETSc.Mat, axis: int) -> PETSc.Mat:
+        own = index_set(matrix, np.arange(axis, matrix.getLocalSize()[0], self.width))
+        return matrix.createSubMatrix(own, own)
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        source, image = self.vectors
         for axis in range(self.width):
-            source.array_w[:] = x.array_r[axis :: self.width]
-            self.inner.apply(source, image)
-            y.array_w[axis :: self.width] = image.array_r
+            y.array_w[axis :: self.width] = self.solve_inner(x.array_r[axis :: self.width])
 
 
-class Flowing(PythonContext):
-    """Gives PETSc's fieldsplit the fields' nest as two by two blocks."""
-
-    inner: PETSc.PC = None
+class Flowing(WrappingPC):
+    """Gives PETSc's fieldsplit the fields' nest as two by two blocks: velocity and scalars."""
 
     def setUp(self, pc: PETSc.PC) -> None:
         if self.inner is None:
@@ -175,28 +131,20 @@ class Flowing(PythonContext):
         own = names.index(transport.velocity)
         others = [index for index in range(len(names)) if index != own]
         viscous, scalars = nest.getNestSubMatrix(own, own), _part(nest, others, others)
-        viscous.setAttr("field", weak_form.fields[transport.velocity])
-        viscous.setAttr("held", jacobian.entries[transport.velocity])
+        velocity = weak_form.fields[transport.velocity]
+        viscous.setAttr("velocity", (velocity, jacobian.fixed_in(transport.velocity)))
         space = space_of(weak_form.fields[transport.pressure])
         form = transport.mass(fd.TrialFunction(space), fd.TestFunction(space))
-        added = transport.pressure, Assembly(weak_form.finish(form), mat_type="aij")
-        scalars.setAttr("scalars", _Scalars(jacobian, [names[k] for k in others], added))
+        scalars.setAttr("mass", Assembly(weak_form.finish(form), mat_type="aij"))
+        scalars.setAttr("jacobian", jacobian)
         if nest.getAttr("pinned") is not None:
             scalars.setAttr("pinned", [])
         rest = np.concatenate([sets[index].indices for index in others])
         splits = [sets[own], PETSc.IS().createGeneral(rest, comm=nest.comm)]
-        blocks = [
-            [viscous, _part(nest, [own], others)],
-            [_part(nest, others, [own]), scalars],
-        ]
+        blocks = [[viscous, _part(nest, [own], others)], [_part(nest, others, [own]), scalars]]
         whole = PETSc.Mat().createNest(blocks, splits, splits, comm=nest.comm)
         self.parts = [scalars, whole]
-        self.inner = PETSc.PC().create(comm=pc.comm)
-        self.inner.setOptionsPrefix(pc.getOptionsPrefix() + "flow_")
-        self.inner.setOperators(whole)
+        self.inner = create_inner(pc, "flow_", whole)
         self.inner.setType("fieldsplit")
         self.inner.setFieldSplitIS(*zip(["velocity", "scalars"], splits, strict=True))
         self.inner.setFromOptions()
-
-    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self.inner.apply(x, y)

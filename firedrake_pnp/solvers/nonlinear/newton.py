@@ -1,4 +1,9 @@
-"""Newton's method and tangent solves for a system, on PETSc's SNES."""
+"""Newton's method and tangent solves for a system, on PETSc's SNES.
+
+SNES solves each problem to the full tolerance with a Jacobian of its own, so two loops that need
+less only borrow its linear solver, through `rough_update`: the time steps' `Corrector`, which
+shares old factors among steps and systems, and the enriched problem's, which wants a digit or two.
+"""
 
 import time
 import warnings
@@ -16,32 +21,39 @@ from ..assembly.algebraic_system import AlgebraicSystem
 from ..assembly.flat_jacobian import is_flat
 from ..assembly.jacobian import NestedJacobian
 from ..assembly.linearisation import Linearisation
+from ..linear.blocks import name_splits
 from ..linear.matrix_free import operator_of
 from ..linear.options import (
     MOST_FACTORED_AT_NEED,
     ScopedOptions,
-    is_iterated,
     is_one_band,
     merged_options,
+    needs_multigrid,
     solver_choices,
-    split_order,
 )
 from .continuation import StepFailed
 
 Reason = PETSc.SNES.ConvergedReason
 REASONS = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
-MENDED = 8
+# At most this many of a solve's first iterates are repaired.
+MOST_REPAIRS = 8
 
 
 @dataclass
 class Effort:
+    """The work that the solvers have done so far."""
+
     newton_iterations: int = 0
     linear_iterations: int = 0
     solve_seconds: float = 0.0
 
 
 class Newton:
-    """A system as the continuation controller's problem. `options` override the defaults."""
+    """Solves a system, and serves as the `Problem` of a `Continuation`.
+
+    The PETSc `options` override the defaults. `objection` says why a converged state cannot be
+    accepted, or returns None.
+    """
 
     def __init__(
         self,
@@ -51,87 +63,75 @@ class Newton:
         objection: Callable[[], str | None] = lambda: None,
     ) -> None:
         self.system, self.effort, self.objection = system, effort or Effort(), objection
-        self._given, self._unchecked = options, dict(options)
+        self._given = options
+        self._unchecked = dict(options)  # until a solve has shown that PETSc takes them
         self._x, self._b = system.layout.vector(), system.layout.vector()
         with self._counted():
             weak_form = system.weak_form
-            self.linear = Linearisation(
-                system, is_flat(weak_form) or is_one_band(weak_form, options)
-            )
+            is_plain = is_flat(weak_form) or is_one_band(weak_form, options)
+            self.linear = Linearisation(system, is_plain)
             jacobian = self.linear.jacobian
             if isinstance(jacobian, NestedJacobian) and not weak_form.is_strongly_coupled:
                 jacobian.eliminate_slaved()
-            self._choose_solver(is_iterated(system.weak_form, options))
+            self._choose_solver(needs_multigrid(weak_form, options))
 
-    def _choose_solver(self, iterates: bool) -> None:
-        merged = merged_options(self.system.weak_form, self._given, iterates)
-        self.options, self._iterates = ScopedOptions(merged), iterates
-        has_multigrid = iterates or "gamg" in merged.values()
+    def _choose_solver(self, by_multigrid: bool) -> None:
+        merged = merged_options(self.system.weak_form, self._given, by_multigrid)
+        self.options = ScopedOptions(merged)
+        self._by_multigrid = by_multigrid
+        is_iterative = by_multigrid or "gamg" in merged.values()
         # With LU inside, two more digits cost next to nothing.
-        self._tight_rtol = 1e-8 if iterates else 1e-10 if has_multigrid else 1e-12
-        self._is_factored = not has_multigrid and not solver_choices(self._given)
+        self._tight_rtol = 1e-8 if by_multigrid else 1e-10 if is_iterative else 1e-12
+        self._is_factored = not is_iterative and not solver_choices(self._given)
         self._create_solver()
 
     def _recover(self) -> bool:
-        """From a failed linear solve. True if factors take over from multigrid, for good."""
-        gives_up = self._iterates and self.system.layout.total <= MOST_FACTORED_AT_NEED
-        self._choose_solver(self._iterates and not gives_up)
+        """Replace a linear solver that has failed, and return whether a second try may succeed.
+
+        That is so if factors take over from multigrid, which they then do for good.
+        """
+        gives_up = self._by_multigrid and self.system.layout.total <= MOST_FACTORED_AT_NEED
+        self._choose_solver(self._by_multigrid and not gives_up)
         return gives_up
 
     def _create_solver(self) -> None:
-        """Also after a linear solve has failed.
+        """Create the SNES, at first and after a linear solve has failed.
 
         Once MUMPS has failed, PETSc never asks it to factor again. It can lie at any depth of
         splits, multigrid levels and Python preconditioners, so all of them are made anew.
         """
-        system, layout, jacobian = self.system, self.system.layout, self.linear.jacobian
+        layout, jacobian = self.system.layout, self.linear.jacobian
         self.snes = PETSc.SNES().create(comm=layout.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
         self._operator = operator_of(self.linear) if self._is_factored else jacobian.matrix
         # What PETSc owns is not freed properly, so the callbacks must own nothing.
-        system = weakref.proxy(system)
+        system, linear = weakref.proxy(self.system), weakref.proxy(self.linear)
         self.snes.setFunction(_residual, layout.vector(), args=(system,))
         self.snes.setJacobian(
-            _jacobian,
-            self._operator,
-            jacobian.preconditioning,
-            args=(weakref.proxy(self.linear), self.effort),
+            _jacobian, self._operator, jacobian.preconditioning, args=(linear, self.effort)
         )
         if system.weak_form.mend:
-            self.snes.setUpdate(_Mender(), args=(system,))
+            self.snes.setUpdate(_IterateRepair(), args=(system,))
         self._test = _UpdateTest()
         self.snes.setConvergenceTest(self._test)
         self.snes.setFromOptions()
-        if self._iterates:
+        if self._by_multigrid:
             self.snes.getKSP().setPostSolve(_check_true_residual)
-        self._is_split = False
+        self._has_operators = False
 
-    def _split(self) -> None:
-        """Name the splits. The inner ones exist only once the outer preconditioner is set up."""
-        self._is_split = True
-        weak_form, jacobian, ksp = self.system.weak_form, self.linear.jacobian, self.snes.getKSP()
+    def _set_operators(self) -> None:
+        """Give a new linear solver the Jacobian of the present state. An old one keeps its own."""
+        if self._has_operators:
+            return
+        self._has_operators = True
         self.linear.update()
-        ksp.setOperators(self._operator, jacobian.preconditioning)
-        pc, matrix = ksp.getPC(), jacobian.preconditioning
-        if weak_form.multipliers and pc.getType() == "fieldsplit":
-            pc.setFieldSplitIS(*zip(["fields", "multipliers"], matrix.getNestISs()[0], strict=True))
-            pc.setUp()
-            pc, matrix = pc.getFieldSplitSubKSP()[0].getPC(), matrix.getNestSubMatrix(0, 0)
-        if len(weak_form.fields) > 1 and pc.getType() == "fieldsplit":
-            sets = self._index_sets(matrix)
-            pc.setFieldSplitIS(*((name, sets[name]) for name in split_order(weak_form)))
-
-    def _index_sets(self, matrix: PETSc.Mat) -> dict[str, PETSc.IS]:
-        slices, first = self.system.layout.slices, matrix.getOwnershipRange()[0]
-        if matrix.getType() == "nest":
-            return dict(zip(slices, matrix.getNestISs()[0], strict=True))
-        return {
-            name: PETSc.IS().createStride(own.stop - own.start, first + own.start, 1, matrix.comm)
-            for name, own in slices.items()
-        }
+        ksp, matrix = self.snes.getKSP(), self.linear.jacobian.preconditioning
+        ksp.setOperators(self._operator, matrix)
+        name_splits(ksp.getPC(), matrix)
 
     @contextmanager
     def _counted(self) -> Iterator[None]:
+        """Time some work. Blame PETSc's errors on the user's options, while they are unchecked."""
         start = time.perf_counter()
         try:
             with np.errstate(all="ignore"):
@@ -139,7 +139,7 @@ class Newton:
         except PETSc.Error as error:
             if not self._unchecked:
                 raise
-            raise InputError("numerics.petsc", f"PETSc refused: {_said(error)}") from None
+            raise InputError("numerics.petsc", f"PETSc refused: {_message_of(error)}") from None
         finally:
             self.effort.solve_seconds += time.perf_counter() - start
 
@@ -153,11 +153,10 @@ class Newton:
         self.system.restore(state)
 
     def solve(self) -> int:
+        """Correct the present state and return the iterations taken, or raise `StepFailed`."""
         with self._counted():
-            if not np.isfinite(self.system.layout.norm(self.system.residual())):
-                raise StepFailed("the residual overflowed")
-            if not self._is_split:
-                self._split()
+            self._check_finite(self.system.residual())
+            self._set_operators()
             guess = self.system.x
             self._x.array_w[:] = guess
             self.snes.solve(None, self._x)
@@ -177,20 +176,27 @@ class Newton:
             if not is_confirmed:
                 raise StepFailed("Newton's method stopped short of convergence")
             self.system.set_state(self._x.array_r)
-        for key, value in self._unchecked.items():
-            if value is not False and not self.options.is_used(key):
-                warnings.warn(
-                    f"numerics.petsc: PETSc did not use {key!r}", CaseWarning, stacklevel=1
-                )
-        self._unchecked = {}
+        self._warn_of_unused_options()
         if objection := self.objection():
             raise StepFailed(objection)
         return iterations
 
-    def _confirm(self) -> bool:
-        """Where a line search gives up, SNES declares convergence and drops the update.
+    def _check_finite(self, residual: np.ndarray) -> None:
+        if not np.isfinite(self.system.layout.norm(residual)):
+            raise StepFailed("the residual overflowed")
 
-        A small one is then taken here, since a faint field can be no larger than that.
+    def _warn_of_unused_options(self) -> None:
+        for key, value in self._unchecked.items():
+            if value is not False and not self.options.is_used(key):
+                message = f"numerics.petsc: PETSc did not use {key!r}"
+                warnings.warn(message, CaseWarning, stacklevel=1)
+        self._unchecked = {}
+
+    def _confirm(self) -> bool:
+        """Return whether SNES has truly converged.
+
+        Where a line search gives up, SNES declares convergence and drops the update. A small one
+        is then taken here, since a faint field can be no larger than that.
         """
         if self.snes.getConvergedReason() <= 0:
             return False
@@ -200,7 +206,9 @@ class Newton:
         return is_converged
 
     def _solve_with_full_steps(self) -> bool:
-        """`cp` does not move if the update is orthogonal to the residual, as it is where only the
+        """Solve again with no line search, and return whether that converged.
+
+        `cp` does not move if the update is orthogonal to the residual, as it is where only the
         conditions are unmet.
         """
         search = self.snes.getLineSearch()
@@ -215,6 +223,7 @@ class Newton:
         return self._confirm()
 
     def tangent(self, direction: Mapping[str, float], rough: bool = False) -> np.ndarray:
+        """Return the state's derivative as the parameters move along `direction`."""
         with self._counted():
             self.linear.update()
             b = -self.linear.sensitivity(direction)
@@ -225,15 +234,13 @@ class Newton:
         """Assemble the Jacobian at the present state, for the solves that follow to keep."""
         with self._counted():
             self.linear.update()
-            if not self._is_split:
-                self._split()
+            self._set_operators()
 
     def rough_update(self, residual: np.ndarray) -> np.ndarray:
-        """With the last Jacobian. Where that is factored, the factors alone give it."""
+        """Return the Newton update by the last Jacobian. If that is factored, it takes no GMRES."""
         self.effort.newton_iterations += 1
-        if not np.isfinite(self.system.layout.norm(residual)):
-            raise StepFailed("the residual overflowed")
-        if not (self._is_factored and self._is_split):
+        self._check_finite(residual)
+        if not (self._is_factored and self._has_operators):
             return self.solve_linear(-residual, rough=True)
         with self._counted():
             self._b.array_w[:] = -residual
@@ -245,19 +252,18 @@ class Newton:
         return self.system.completed(self._x.array_r.copy())
 
     def correction(self, residual: np.ndarray) -> np.ndarray:
-        """For a residual that is mostly rounding, so that no tolerance can be promised."""
+        """Return the update for a residual that is mostly rounding, to no promised tolerance."""
         return self.solve_linear(-residual, rough=True, most_iterations=20)
 
     def solve_linear(
         self, b: np.ndarray, rough: bool = False, most_iterations: int | None = None
     ) -> np.ndarray:
-        """With the last Jacobian. Unless `rough`, to more digits than a Newton step.
+        """Solve with the last Jacobian, and unless `rough`, to more digits than a Newton step.
 
         It is no failure to use up `most_iterations`, if those are given.
         """
         with self._counted():
-            if not self._is_split:
-                self._split()
+            self._set_operators()
             ksp = self.snes.getKSP()
             rtol, max_it = ksp.rtol, ksp.max_it
             ksp.max_it = most_iterations or max_it
@@ -275,7 +281,7 @@ class Newton:
             return self.system.completed(self._x.array_r.copy())
 
 
-def _said(error: BaseException) -> str:
+def _message_of(error: BaseException) -> str:
     """Return PETSc's own words. An error within a Python preconditioner is the cause of another."""
     while inner := error.__cause__ or error.__context__:
         error = inner
@@ -289,31 +295,30 @@ def _residual(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec, system: AlgebraicSys
 
 
 def _check_true_residual(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-    """GMRES sees the residual through the preconditioner, and a poor one can hide all of it.
+    """Mark a linear solve as failed if it has hardly reduced the true residual.
 
-    No one scaling of the rows suits all fields, so the residual must have stayed in both of two.
+    GMRES sees the residual through the preconditioner, and a poor one can hide all of it. No one
+    scaling of the rows suits all fields, so the residual must have stayed in both of two.
     """
     matrix = ksp.getOperators()[0]
-    residual, comm = b.duplicate(), ksp.comm.tompi4py()
+    residual = b.duplicate()
     matrix.mult(x, residual)
     residual.axpy(-1.0, b)
-    weights = matrix.getNestSubMatrix(0, 0) if _has_border(matrix) else matrix
-    sizes = abs(weights.getDiagonal().array_r)
+    has_border = matrix.getAttr("jacobian") is None
+    fields = matrix.getNestSubMatrix(0, 0) if has_border else matrix
+    sizes = abs(fields.getDiagonal().array_r)
     scaled = [abs(v.array_r[: len(sizes)][sizes > 0] / sizes[sizes > 0]) for v in (residual, b)]
-    left, first = np.max(comm.allgather([each.max(initial=0.0) for each in scaled]), axis=0)
+    largest = [each.max(initial=0.0) for each in scaled]
+    left, first = np.max(ksp.comm.tompi4py().allgather(largest), axis=0)
     is_hidden = left > max(0.5 * first, 0.01 * x.norm(PETSc.NormType.INFINITY))
     if ksp.getConvergedReason() > 0 and is_hidden and residual.norm() > 0.5 * b.norm():
         ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN)
 
 
-def _has_border(matrix: PETSc.Mat) -> bool:
-    return matrix.getAttr("jacobian") is None
+class _IterateRepair:
+    """Lets the weak form repair Newton's first iterates, for as long as the repairs shrink.
 
-
-class _Mender:
-    """Improves Newton's first iterates, for as long as they need less and less of that.
-
-    The solution may be one that would itself be mended, and then the iterates go round in a cycle.
+    The solution may be one that would itself be repaired, and then the iterates would cycle.
     """
 
     def __init__(self) -> None:
@@ -321,14 +326,15 @@ class _Mender:
 
     def __call__(self, snes: PETSc.SNES, iteration: int, system: AlgebraicSystem) -> None:
         self.sizes = self.sizes[:iteration]
-        if iteration >= MENDED or iteration > len(self.sizes) or not system.weak_form.mend:
+        if iteration >= MOST_REPAIRS or iteration > len(self.sizes) or not system.weak_form.mend:
             return
-        x, mended, layout = snes.getSolution(), system.x.copy(), system.layout
-        system.weak_form.mend({name: mended[part] for name, part in layout.slices.items()})
-        size = layout.norm(mended - system.x)
+        repaired, layout = system.x.copy(), system.layout
+        system.weak_form.mend({name: repaired[part] for name, part in layout.slices.items()})
+        size = layout.norm(repaired - system.x)
         if iteration < 3 or size < 0.5 * max(self.sizes[-2:]):
             self.sizes.append(size)
-            x.array_w[:] = mended
+            x = snes.getSolution()
+            x.array_w[:] = repaired
             _residual(snes, x, snes.getFunction()[0], system)
 
 
@@ -347,17 +353,18 @@ def _jacobian(
 
 
 class _UpdateTest:
-    """Converged once the largest entry of the Newton update is below `snes_stol`."""
+    """Declares convergence once the largest entry of the Newton update is below `snes_stol`."""
 
     def __init__(self) -> None:
-        self.verdict, self.first_residual, self.first_update = Reason.ITERATING, 0.0, np.inf
+        self.verdict = Reason.ITERATING
+        self.first_residual, self.first_update = 0.0, np.inf
 
     def __call__(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
         self.verdict = self._judge(snes, iteration, norms[2])
         return self.verdict
 
     def confirms(self, snes: PETSc.SNES) -> bool:
-        """SNES can declare convergence without asking, as it does after a failed line search."""
+        """Return whether this test agrees, since after a failed line search SNES does not ask."""
         verdict, self.verdict = self.verdict, Reason.ITERATING
         return verdict > 0 or self._judge(snes, 1, snes.getFunctionNorm()) > 0
 
