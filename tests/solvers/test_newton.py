@@ -49,7 +49,7 @@ def test_a_failed_factorisation_is_not_the_last(place):
         # Gouy and Chapman's layer; two plates share the drop.
         layers = len(cell.electrodes)
         exact = 4 * current.typical_capacitance * np.sinh(volts / layers / 2)
-        assert current.values()[0] == pytest.approx(exact, rel=1e-3)
+        assert current.responses()[0] == pytest.approx(exact, rel=1e-3)
 
 
 @pytest.mark.verification

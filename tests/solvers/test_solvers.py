@@ -110,7 +110,7 @@ def test_the_fields_of_a_closed_cell_get_the_solvers_meant_for_them():
     "given",
     [
         {"pc_type": "fieldsplit"},
-        {"fieldsplit_fields_ksp_type": "gmres", "fieldsplit_fields_ksp_rtol": 1e-12},
+        {"fieldsplit_fields_ksp_type": "richardson", "fieldsplit_fields_ksp_max_it": 2},
         {"fieldsplit_fields_fieldsplit_mu_scalar_pc_factor_mat_ordering_type": "nd"},
     ],
 )
