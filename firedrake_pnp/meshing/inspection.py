@@ -10,7 +10,9 @@ from ..description.geometry.placement import DRY_RESERVOIR, NO_ELECTROLYTE
 from ..description.geometry.shapes import FiredrakeMesh, MeshFile
 from ..errors import InputError, suggestion
 from .arrays import joining
+from .arrays.editing import subdivided
 from .arrays.grouped import GroupedMesh
+from .arrays.orientation import is_inverted, oriented
 from .arrays.simplices import Simplices
 from .labels import FREE, conditions, is_solid, parted_at_conductors, wet_part, zone_marks
 
@@ -54,7 +56,7 @@ class Inspection:
         self.doubts = size_doubts(cell, cell.geometry.unit, self.mesh.extent)
         self.periodic: list[str] = []
         self._check_cells()
-        self._replace(self.mesh.flipped(self.mesh.is_mirrored))
+        self._replace(oriented(self.mesh))
         if cell.geometry.axisymmetric:
             self._settle_axis()
         self._check_regions()
@@ -88,7 +90,7 @@ class Inspection:
         return _point(self.mesh.corners[cells[0]].mean(axis=0))
 
     def _check_cells(self) -> None:
-        if len(bad := np.flatnonzero(self.mesh.inverted())):
+        if len(bad := np.flatnonzero(is_inverted(self.mesh))):
             advice = ""
             if self.mesh.degree > 1:
                 advice = (
@@ -106,7 +108,7 @@ class Inspection:
         mesh = self.mesh
         check_half_plane(mesh.dimension, mesh.corners[..., 0].min(), mesh.extent)
         outer = mesh.outer_sides
-        x = mesh.points(mesh.slots(outer))
+        x = mesh.points(outer)
         is_along = np.ptp(x[..., 0], axis=1) < 1e-3 * np.ptp(x[..., 1], axis=1)
         is_along &= abs(x[..., 0]).max(axis=1) <= 1e-6 * mesh.extent
         # A nanowire in a wide cell is as near to the axis, and has a condition.
@@ -115,7 +117,7 @@ class Inspection:
         is_moved = np.isin(mesh.cells, mesh.facets[outer[is_along]]) | (mesh.corners[..., 0] < 0)
         shifts = -mesh.corners * is_moved[..., None] * [1, 0]
         every = np.arange(len(mesh.cells))
-        moved = mesh.subdivided(every, mesh.cells, np.tile(np.eye(3), (len(every), 1, 1)), shifts)
+        moved = subdivided(mesh, every, mesh.cells, np.tile(np.eye(3), (len(every), 1, 1)), shifts)
         sides = mesh.sides.copy()
         sides.flat[outer[is_along]] = 0
         self._replace(replace(moved, sides=sides))
@@ -156,12 +158,12 @@ class Inspection:
         """A solid's name is also that of its wetted faces, but for those with another condition."""
         for name in self.cell.boundaries:
             if name in self.cell.solids and not self.found.groups_of(name):
-                twins, size = self.mesh.twins, self.mesh.dimension + 1
+                opposites, size = self.mesh.opposites, self.mesh.dimension + 1
                 is_own = np.repeat(np.isin(self.mesh.regions, zone_marks(self.found, [name])), size)
-                is_face = is_own & (twins >= 0) & ~self._is_dry()[twins]
+                is_face = is_own & (opposites >= 0) & ~self._is_dry()[opposites]
                 if not len(sides := np.flatnonzero(is_face & (self.conditions() == FREE))):
                     raise InputError(f"boundary.{name}", "has no face on the electrolyte")
-                self.found = self.found.with_boundary(name, np.append(sides, twins[sides]))
+                self.found = self.found.with_boundary(name, np.append(sides, opposites[sides]))
         is_dry, kinds = self._is_dry(), self.conditions()
         for name in self.cell.reservoirs:
             if is_dry[kinds == list(self.cell.boundaries).index(name)].all():
@@ -193,7 +195,7 @@ class Inspection:
             taken[name] = own
 
     def _near_sides(self, sides: np.ndarray) -> str:
-        return _point(self.mesh.points(self.mesh.slots(sides[:1]))[0].mean(axis=0))
+        return _point(self.mesh.points(sides[:1])[0].mean(axis=0))
 
     def _join_seams(self) -> None:
         if len(pairs := joining.matches(self.mesh, self._free_sides())):
@@ -222,8 +224,10 @@ class Inspection:
             )
 
     def _part_at_sheets(self) -> None:
-        kinds, twins, is_dry = self.conditions(), self.mesh.twins, self._is_dry()
-        for index in np.unique(kinds[(kinds != FREE) & (twins >= 0) & ~is_dry & ~is_dry[twins]]):
+        kinds, opposites, is_dry = self.conditions(), self.mesh.opposites, self._is_dry()
+        for index in np.unique(
+            kinds[(kinds != FREE) & (opposites >= 0) & ~is_dry & ~is_dry[opposites]]
+        ):
             name = list(self.cell.boundaries)[index]
             if not self.cell.boundaries[name].is_conductor:
                 raise InputError(
@@ -262,7 +266,7 @@ class Inspection:
         self._replace(joining.shorter_than_half(self.mesh, shifts))
         pairs = [joining.matches(self.mesh, self._period_sides(g), shift) for g, shift in periods]
         self._replace(joining.joined(self.mesh, np.concatenate(pairs)))
-        if self.mesh.inverted().any():
+        if is_inverted(self.mesh).any():
             raise InputError(self.key, "the mesh is too coarse to be joined as $Periodic says")
         self.periodic = list(dict.fromkeys(map(_point, shifts)))
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..description.cell import Cell
 from ..parallel import Comm
 from .arrays import joining
+from .arrays.editing import cleared_around
 from .arrays.grouped import GroupedMesh, Groups, members_of
 from .arrays.transfer import distributed
 from .grid import GEL, WET, Grid, Marker
@@ -47,14 +48,14 @@ def parted_at_conductors(found: GroupedMesh, cell: Cell) -> GroupedMesh:
     conductors = [k for k, each in enumerate(cell.boundaries.values()) if each.is_conductor]
 
     def is_sheet() -> np.ndarray:
-        return np.isin(conditions(found, cell), conductors) & (found.mesh.twins >= 0)
+        return np.isin(conditions(found, cell), conductors) & (found.mesh.opposites >= 0)
 
     if not is_sheet().any():
         return found
     rim = joining.rim_of(found.mesh, np.flatnonzero(is_sheet()))
-    found = found.with_mesh(found.mesh.cleared_around(rim))
+    found = found.with_mesh(cleared_around(found.mesh, rim))
     is_dry = np.repeat(is_solid(found, cell), found.mesh.dimension + 1)
-    is_back = is_sheet() & is_dry & ~is_dry[found.mesh.twins]
+    is_back = is_sheet() & is_dry & ~is_dry[found.mesh.opposites]
     for index in np.unique((kinds := conditions(found, cell))[is_back]):
         sides = np.flatnonzero(is_back & (kinds == index))
         found = found.with_boundary(back_of(list(cell.boundaries)[index]), sides)
@@ -117,7 +118,7 @@ def _label_sides(
             # Firedrake would integrate twice over a facet that is in two of them.
             markers[name] = number = next(numbers)
             sides[number] = outer[is_own[outer]]
-        if len(between := np.flatnonzero(is_own & (mesh.twins > np.arange(len(is_own))))):
+        if len(between := np.flatnonzero(is_own & (mesh.opposites > np.arange(len(is_own))))):
             inner[name] = next(numbers)
             sides[inner[name]] = between
         if markers.pop(back_of(name), None):

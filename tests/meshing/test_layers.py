@@ -12,6 +12,7 @@ from support import charge, curve, disc_cell, drawn, on_mesh, salt, script, seed
 import firedrake_pnp as pnp
 from firedrake_pnp.internals import own_cells
 from firedrake_pnp.meshing.arrays.grouped import grouped
+from firedrake_pnp.meshing.arrays.orientation import is_inverted, oriented
 from firedrake_pnp.meshing.arrays.simplices import lengths
 from firedrake_pnp.meshing.first_grid import build_grid
 from firedrake_pnp.meshing.layers.splitting import with_layers
@@ -37,12 +38,12 @@ def test_layers_fill_the_same_space_with_conforming_cells(tmp_path_factory, seed
     drawing = drawn.facing([np.cumsum(rng.uniform(0.1, 1, 4)) for _ in range(rng.integers(2, 4))])
     drawing.points += rng.uniform(-0.02, 0.02, drawing.points.shape)
     mesh = grouped(read_mesh_file(drawing.save(tmp_path_factory.mktemp("m") / "m.msh")), "").mesh
-    mesh = mesh.flipped(mesh.is_mirrored)
+    mesh = oriented(mesh)
     faces = mesh.facets[mesh.outer_sides[rng.random(len(mesh.outer_sides)) < rng.uniform(0.5, 1.2)]]
     faces = faces[:, : rng.integers(1, mesh.dimension + 1)] if rng.random() < 0.3 else faces
     levels = [np.geomspace(1e-4, 1, 7), np.geomspace(0.01, 1, 5)]
     new = with_layers(mesh, faces, rng.integers(2, size=len(faces)), levels)
-    assert len(new.cells) > len(mesh.cells) and not new.inverted().any()
+    assert len(new.cells) > len(mesh.cells) and not is_inverted(new).any()
     volumes = new.straight_determinants()
     assert volumes.min() > 0 and volumes.sum() == pytest.approx(mesh.straight_determinants().sum())
     for mark in np.unique(mesh.sides):

@@ -1,7 +1,7 @@
 """The elements that mesh files hold, and their division into simplices."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .simplices import SKEW, lattice, row_numbers
+from .indexing import distinct_rows
+from .simplices import SKEW, lattice
 
 MAX_ORDER = 4
 # The faces of the solids that are no simplices, each with its vertices in a ring.
@@ -134,9 +135,9 @@ class Batch:
         self, points: np.ndarray, owners: np.ndarray, local: np.ndarray, degree: int
     ) -> np.ndarray:
         """The nodes of those simplices, for a geometry of this degree."""
-        element, patterns = self.element, row_numbers(local)
+        element = self.element
         own = lattice(element.dimension, degree)
-        first = np.unique(patterns, return_index=True)[1]
+        first, patterns = distinct_rows(local)
         places = (own @ element.vertices[local[first]]).reshape(-1, element.dimension)
         matrices = element.interpolation(places).reshape(len(first), len(own), -1)
         nodes = np.empty((len(owners), len(own), points.shape[1]))
@@ -177,6 +178,6 @@ class Contents:
     batches: Sequence[Batch]
     names: Mapping[tuple[int, int], str]
     periodic: Sequence[tuple[int, np.ndarray]] = ()
-    notes: Sequence[str] = field(default_factory=list)
+    notes: Sequence[str] = ()
     vertex_numbers: np.ndarray | None = None
     lacks_numbers: bool = False

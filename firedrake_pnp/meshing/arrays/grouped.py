@@ -10,9 +10,13 @@ import numpy as np
 from ...description.schema import checks
 from ...errors import InputError
 from .elements import MAX_ORDER, Batch, Contents
-from .simplices import Simplices, find_rows, lengths, row_numbers, subsets
+from .indexing import distinct_rows, find_rows, subsets
+from .orientation import is_inverted, oriented
+from .simplices import Simplices, lengths
 
+# The numbers of some groups, and pairs of a group's number and the things that are in it.
 Groups = frozenset[int]
+Members = list[tuple[int, np.ndarray]]
 
 
 class Period(NamedTuple):
@@ -36,9 +40,28 @@ class GroupedMesh:
     region_groups: Sequence[Groups]
     names: Mapping[str, Groups]
     region_names: Mapping[str, Groups]
-    periods: Sequence[Period]
-    strays: Groups
-    axes: str
+    periods: Sequence[Period] = ()
+    strays: Groups = frozenset()
+    axes: str = "xyz"
+
+    @classmethod
+    def of_shape(
+        cls,
+        mesh: Simplices,
+        facets: Mapping[int, np.ndarray],
+        numbers: Mapping[str, int],
+        regions: Mapping[str, int],
+    ) -> "GroupedMesh":
+        """Return the mesh of a built-in shape, in which each mark is the number of one group.
+
+        `facets` has the vertices of the facets under each number. `numbers` and `regions` give the
+        numbers of the boundaries' and the regions' names.
+        """
+        for number, vertices in facets.items():
+            mesh.sides.flat[np.flatnonzero(find_rows(mesh.facets, vertices) >= 0)] = number
+        groups = [frozenset[int](), *(frozenset([k + 1]) for k in range(max(numbers.values())))]
+        names, region_names = ({k: groups[n] for k, n in own.items()} for own in (numbers, regions))
+        return cls(oriented(mesh), groups, groups, names, region_names)
 
     def groups_of(self, name: str) -> Groups:
         return _looked_up(name, self.names)
@@ -97,9 +120,8 @@ def grouped(contents: Contents, key: str) -> GroupedMesh:
 
     members, strays = _facet_members(mesh, facets)
     periods = _periods(mesh, points, contents.periodic)
-    members += [(period.group, found) for period, found in periods]
-    marks, side_groups = marks_of(int(mesh.facet_numbers.max()) + 1, members)
-    mesh = replace(mesh, sides=marks[mesh.facet_numbers].reshape(mesh.cells.shape))
+    members += [(period.group, sides) for period, sides in periods]
+    mesh.sides[:], side_groups = side_marks(mesh, members)
 
     return GroupedMesh(
         mesh,
@@ -138,13 +160,10 @@ def _simplices(
     vertices = np.concatenate([b.nodes[owners[:, None], local] for b, owners, local in pieces])
     cells = vertices if numbers is None else numbers[vertices]
     # Format 2 lists a cell once for each of its groups.
-    _, first, copies = np.unique(
-        row_numbers(np.sort(vertices, axis=1)), return_index=True, return_inverse=True
-    )
+    first, copies = distinct_rows(np.sort(vertices, axis=1))
     parts = np.split(copies, np.cumsum([len(owners) for _, owners, _ in pieces]))
-    regions, groups = marks_of(
-        len(first), [(g, part) for b, part in zip(batches, parts, strict=False) for g in b.groups]
-    )
+    members = [(g, part) for batch, part in zip(batches, parts, strict=False) for g in batch.groups]
+    regions, groups = marks_of(len(first), members)
 
     def of_degree(degree: int) -> Simplices:
         nodes = np.concatenate([b.geometry(points, i, k, degree) for b, i, k in pieces])[first]
@@ -155,15 +174,13 @@ def _simplices(
     if mesh.degree > 1 and mesh.is_straight().all():
         mesh = of_degree(1)
     is_split = any(len(owners) > len(batch.nodes) for batch, owners, _ in pieces)
-    if is_split and mesh.inverted().any():
+    if is_split and is_inverted(mesh).any():
         # Thin cells on a curved wall: flat triangles in place of their warped faces would cross.
         mesh = of_degree(min(3 * mesh.degree, MAX_ORDER))
     return mesh, groups
 
 
-def _facet_members(
-    mesh: Simplices, batches: Sequence[Batch]
-) -> tuple[list[tuple[int, np.ndarray]], Groups]:
+def _facet_members(mesh: Simplices, batches: Sequence[Batch]) -> tuple[Members, Groups]:
     """The facet numbers in each group, and the groups with elements that are no facets."""
     if not batches:
         return [], frozenset()
@@ -172,9 +189,9 @@ def _facet_members(
     sides = find_rows(np.concatenate([r.reshape(-1, mesh.dimension) for r in rows]), mesh.facets)
     members, strays = [], set[int]()
     ends = np.cumsum([len(r) * r.shape[1] for r in rows])
-    for batch, shaped, found in zip(batches, rows, np.split(sides, ends), strict=False):
-        members += [(group, mesh.facet_numbers[found[found >= 0]]) for group in batch.groups]
-        if (found.reshape(shaped.shape[:2]) < 0).all(axis=1).any():
+    for batch, shaped, own in zip(batches, rows, np.split(sides, ends), strict=False):
+        members += [(group, own[own >= 0]) for group in batch.groups]
+        if (own.reshape(shaped.shape[:2]) < 0).all(axis=1).any():
             strays.update(batch.groups)
     return members, frozenset(strays)
 
@@ -197,15 +214,21 @@ def _periods(
         nodes = pairs if shift is None else every[lengths(abs(moves) - abs(shift)) <= slack]
         is_linked = np.isin(mesh.facets[outer], nodes)
         chosen = is_linked.all(axis=1) & np.isin(mesh.facets[outer], pairs).any(axis=1)
-        periods.append((Period(-1 - len(periods), shift), mesh.facet_numbers[outer[chosen]]))
+        periods.append((Period(-1 - len(periods), shift), outer[chosen]))
     return periods
 
 
-def marks_of(
-    count: int, members: Iterable[tuple[int, np.ndarray]]
-) -> tuple[np.ndarray, list[Groups]]:
+def side_marks(mesh: Simplices, members: Members) -> tuple[np.ndarray, list[Groups]]:
+    """Return what `marks_of` does for `mesh.sides`. A facet's two sides are in the same groups."""
+    numbers = mesh.facet_numbers
+    marks, sets = marks_of(int(numbers.max()) + 1, [(k, numbers[sides]) for k, sides in members])
+    return marks[numbers].reshape(mesh.cells.shape), sets
+
+
+def marks_of(count: int, members: Members) -> tuple[np.ndarray, list[Groups]]:
     """For each of `count` things, the index of the set of groups that it is in."""
-    marks, index = np.zeros(count, dtype=int), {frozenset[int](): 0}
+    marks = np.zeros(count, dtype=int)
+    index = {frozenset[int](): 0}
     sets = list(index)
     for group, things in members:
         old, places = np.unique(marks[things], return_inverse=True)

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .simplices import CHUNK, SKEW, Simplices, components, lengths, row_numbers, subsets
+from .editing import split
+from .indexing import components, row_numbers, subsets
+from .simplices import CHUNK, SKEW, Simplices, lengths
 
 # Sides nearer to each other than this share of their cells' shortest edges touch.
 TOUCHING = 1e-6
@@ -25,7 +27,7 @@ def matches(mesh: Simplices, sides: np.ndarray, shift: np.ndarray | float = 0.0)
     """The pairs of these sides that face each other, once the first has moved by `shift`."""
     if len(sides) < 2:
         return np.zeros((0, 2), dtype=int)
-    x, outward = mesh.points(mesh.slots(sides)), mesh.outward(sides)
+    x, outward = mesh.points(sides), mesh.outward(sides)
     centres = x.mean(axis=1)
     nearest = KDTree(_near_one(mesh, centres)).query(_near_one(mesh, centres + shift), k=2)[1]
     first, second = np.repeat(np.arange(len(sides)), 2), nearest.ravel()
@@ -39,8 +41,8 @@ def joined(mesh: Simplices, pairs: np.ndarray) -> Simplices:
     """With the vertices of each pair of matching sides made one."""
     if not len(pairs):
         return mesh
-    first, second = (mesh.slots(sides) for sides in pairs.T)
-    here, there = (x - x.mean(axis=1, keepdims=True) for x in map(mesh.points, (first, second)))
+    first, second = map(mesh.slots, pairs.T)
+    here, there = (x - x.mean(axis=1, keepdims=True) for x in map(mesh.points, pairs.T))
     second = np.take_along_axis(second, lengths(here[:, :, None] - there[:, None]).argmin(2), 1)
     vertices = mesh.cells.ravel()
     labels = components(vertices[first], vertices[second], mesh.vertex_count)
@@ -49,24 +51,21 @@ def joined(mesh: Simplices, pairs: np.ndarray) -> Simplices:
 
 def shorter_than_half(mesh: Simplices, shifts: np.ndarray) -> Simplices:
     """Split the edges that span half a period, or two of them could come to join the same ends."""
-    local = subsets(mesh.dimension + 1, 2)
     while True:
-        ends = mesh.corners[:, local]
-        spans = abs((ends[:, :, 1] - ends[:, :, 0]) @ shifts.T) / lengths(shifts) ** 2
-        is_long = spans.max(axis=2) > 0.4567
+        edges, ends, _ = mesh.edges()
+        spans = abs((ends[:, 1] - ends[:, 0]) @ shifts.T) / lengths(shifts) ** 2
+        is_long = spans.max(axis=1) > 0.4567
         if not is_long.any():
             return mesh
-        edges = np.sort(mesh.cells[:, local][is_long], axis=1)
-        edges, first = np.unique(edges, axis=0, return_index=True)
-        middles = ends[is_long][first].mean(axis=1)
-        mesh = mesh.split(edges[np.argsort(middles @ SKEW[: mesh.dimension])])
+        order = np.argsort(ends[is_long].mean(axis=1) @ SKEW[: mesh.dimension])
+        mesh = split(mesh, edges[is_long][order])
 
 
 def rim_of(mesh: Simplices, sheet: np.ndarray) -> np.ndarray:
     """The free edges (in 2D, ends) of the inner facets that have these sides."""
     if mesh.dimension == 1:
         return np.zeros((0, 1), dtype=int)
-    facets = mesh.facets[np.append(sheet[sheet < mesh.twins[sheet]], mesh.outer_sides)]
+    facets = mesh.facets[np.append(sheet[sheet < mesh.opposites[sheet]], mesh.outer_sides)]
     ridges = facets[:, subsets(mesh.dimension, mesh.dimension - 1)].reshape(-1, mesh.dimension - 1)
     numbers = row_numbers(np.sort(ridges, axis=1))
     return ridges[np.bincount(numbers)[numbers] == 1]
@@ -74,18 +73,18 @@ def rim_of(mesh: Simplices, sheet: np.ndarray) -> np.ndarray:
 
 def parted(mesh: Simplices, is_sheet: np.ndarray) -> Simplices:
     """With vertices of their own on the two faces of a sheet, but for those on its rim."""
-    sides = np.flatnonzero((mesh.twins >= 0) & ~is_sheet)
+    sides = np.flatnonzero((mesh.opposites >= 0) & ~is_sheet)
     first, second = (
         np.take_along_axis(mesh.slots(each), mesh.facets[each].argsort(axis=1), axis=1)
-        for each in (sides, mesh.twins[sides])
+        for each in (sides, mesh.opposites[sides])
     )
     return replace(mesh, cells=components(first, second, mesh.cells.size).reshape(mesh.cells.shape))
 
 
 def pieces(mesh: Simplices) -> np.ndarray:
     """A label for each cell, the same for those that are connected through facets."""
-    sides, size = np.flatnonzero(mesh.twins >= 0), mesh.dimension + 1
-    return components(sides // size, mesh.twins[sides] // size, len(mesh.cells))
+    sides, size = np.flatnonzero(mesh.opposites >= 0), mesh.dimension + 1
+    return components(sides // size, mesh.opposites[sides] // size, len(mesh.cells))
 
 
 def covered(mesh: Simplices, sides: np.ndarray) -> np.ndarray:
@@ -97,7 +96,7 @@ def covered(mesh: Simplices, sides: np.ndarray) -> np.ndarray:
     steps = outward * (_slack(mesh, sides) / lengths(outward))[:, None]
     # Off centre, so as not to meet an edge of the finer cells beyond.
     weights = SKEW[: mesh.dimension] / SKEW[: mesh.dimension].sum()
-    probes = weights @ mesh.points(mesh.slots(sides)) + steps
+    probes = weights @ mesh.points(sides) + steps
     tree = KDTree(_near_one(mesh, probes))
     for start in range(0, len(mesh.cells), CHUNK // 10):
         x = mesh.corners[start : start + CHUNK // 10]

@@ -1,18 +1,64 @@
 """Whole meshes on rank 0 to Firedrake's distributed ones, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 
 from ... import internals
 from ...parallel import Comm
-from .distribution import Triangulation, distribute
 from .elements import MAX_ORDER, Batch, Contents, complete_element
-from .simplices import Simplices, basis, find_rows
+from .grouped import Members
+from .indexing import find_rows
+from .simplices import Simplices, basis
 
 MOST_GATHERED = 2_000_000
-SHAPES = {"interval": "line"}
+
+
+@dataclass
+class Triangulation:
+    """Simplices as rows of indices into `points`. Boundary facets and cells go by marker."""
+
+    points: np.ndarray
+    cells: np.ndarray
+    facets: dict[int, np.ndarray] = field(default_factory=dict)
+    regions: dict[int, np.ndarray] = field(default_factory=dict)
+
+
+def distribute(whole: Triangulation | None, comm: Comm) -> fd.MeshGeometry:
+    """Only rank 0's `whole` is read."""
+    dimension = comm.bcast(whole.points.shape[1] if whole else None)
+    cells, points = (whole.cells, whole.points) if whole else (None, None)
+    plex = internals.new_plex(dimension, cells, points, comm)
+    plex.createLabel("Face Sets")
+    if whole:
+        first_vertex = plex.getDepthStratum(0)[0]
+        for marker, facets in whole.facets.items():
+            for vertices in (facets + first_vertex).astype(PETSc.IntType):
+                for point in vertices if dimension == 1 else plex.getFullJoin(vertices):
+                    plex.setLabelValue("Face Sets", point, marker)
+    if comm.bcast(bool(whole and whole.regions)):
+        plex.createLabel("Cell Sets")
+        for marker, members in whole.regions.items() if whole else ():
+            listed = PETSc.IS().createGeneral(members.astype(PETSc.IntType), PETSc.COMM_SELF)
+            plex.getLabel("Cell Sets").setStratumIS(marker, listed)
+    return fd.Mesh(plex, comm=comm, name="logical")
+
+
+def mapped(
+    logical: fd.MeshGeometry, mapping: Callable[[np.ndarray], np.ndarray], degree: int = 1
+) -> fd.MeshGeometry:
+    """The image of `logical`, with coordinates of the given degree."""
+    if degree == 1:
+        coordinates = logical.coordinates.copy(deepcopy=True)
+    else:
+        coordinates = fd.Function(fd.VectorFunctionSpace(logical, "CG", degree))
+        coordinates.interpolate(fd.SpatialCoordinate(logical))
+    values = coordinates.dat.data
+    values[:] = mapping(values.reshape(-1, logical.geometric_dimension)).reshape(values.shape)
+    return fd.Mesh(coordinates)
 
 
 def distributed(
@@ -79,10 +125,23 @@ def can_gather(mesh: fd.MeshGeometry) -> bool:
     )
 
 
+def on_rank_0(comm: Comm, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Return each array joined over the ranks. The other ranks get an empty list."""
+    parts = comm.gather(arrays) or []
+    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+
+def marked_facets(linear: internals.Space) -> Members:
+    """Return each marker that has facets on this rank, with their vertices' global numbers."""
+    numbers = internals.global_numbers(linear)
+    return [(k, numbers[np.array(v, int)]) for k, v in internals.marked_facets(linear).items() if v]
+
+
 def gathered(mesh: fd.MeshGeometry) -> Contents | None:
     """On rank 0. Each cell has nodes of its own, as those of a periodic mesh must."""
-    name, dimension = mesh.ufl_cell().cellname, mesh.topological_dimension
-    element = complete_element(SHAPES.get(name, name), mesh.coordinates.ufl_element().degree())
+    dimension = mesh.topological_dimension
+    shape = "line" if dimension == 1 else mesh.ufl_cell().cellname
+    element = complete_element(shape, mesh.coordinates.ufl_element().degree())
     linear = fd.FunctionSpace(mesh, "CG", 1)
 
     def tabulated(space: internals.Space, points: np.ndarray) -> np.ndarray:
@@ -92,27 +151,23 @@ def gathered(mesh: fd.MeshGeometry) -> Contents | None:
     x = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, dimension)
     x = x[internals.cell_nodes(mesh.coordinates.function_space())]
     x = tabulated(mesh.coordinates.function_space(), element.nodes) @ x
-    numbers = internals.global_numbers(linear)
     vertices = np.zeros(x.shape[:2], dtype=int)
     order = tabulated(linear, element.vertices).argmax(axis=1)
-    vertices[:, : len(order)] = numbers[internals.cell_nodes(linear)[:, order]]
+    vertices[:, : len(order)] = internals.global_numbers(linear)[
+        internals.cell_nodes(linear)[:, order]
+    ]
 
-    facets = {
-        k: numbers[np.array(rows, int)] for k, rows in internals.marked_facets(linear).items()
-    }
     regions = np.zeros(len(x), dtype=int)
     for marker, cells in internals.marked_cells(mesh).items():
         regions[cells] = marker
-    parts = mesh.comm.gather((x, vertices, regions, facets))
-    if parts is None:
+    facets = mesh.comm.reduce(marked_facets(linear))
+    if not (arrays := on_rank_0(mesh.comm, x, vertices, regions)):
         return None
-    x, vertices, regions = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    x, vertices, regions = arrays
     nodes = np.arange(vertices.size).reshape(vertices.shape)
-    batches = [Batch(element, nodes[regions == k], (k,) * (k > 0)) for k in set(regions.tolist())]
-    facet = ["point", "line", "quadrilateral" if name == "hexahedron" else "triangle"][
-        dimension - 1
-    ]
-    for part in parts:
-        listed = [(marker, rows) for marker, rows in part[3].items() if len(rows)]
-        batches += [Batch(complete_element(facet, 1), rows, (k,)) for k, rows in listed]
+    markers = set(regions.tolist())
+    batches = [Batch(element, nodes[regions == k], (k,) if k > 0 else ()) for k in markers]
+    face = "quadrilateral" if shape == "hexahedron" else "triangle"
+    facet = complete_element(["point", "line", face][dimension - 1], 1)
+    batches += [Batch(facet, rows, (marker,)) for marker, rows in facets]
     return Contents(x.reshape(-1, dimension), batches, {}, vertex_numbers=vertices.ravel())

@@ -11,8 +11,10 @@ from ...description.geometry.shapes import Shape
 from ...description.numerics import Numerics
 from ...description.regimes import has_flow, is_driven
 from ...description.schema.parameters import Setting
+from ..arrays.editing import split
 from ..arrays.grouped import GroupedMesh
-from ..arrays.simplices import Simplices, lengths, subsets
+from ..arrays.indexing import distinct_sets
+from ..arrays.simplices import Simplices, lengths
 from ..labels import conditions, is_solid, wet_part, zone_marks
 from .forecast import FACES, Dimensions, LayerForecast, gel_key, levels
 from .rims import Ridges
@@ -33,7 +35,7 @@ def outline_of(whole: GroupedMesh, cell: Cell) -> Dimensions:
     areas = lengths(mesh.outward(outer))
     if getattr(geometry, "axisymmetric", False):
         volumes = volumes * mesh.corners[..., 0].mean(axis=1)
-        areas = areas * mesh.points(mesh.slots(outer))[..., 0].mean(axis=1)
+        areas = areas * mesh.points(outer)[..., 0].mean(axis=1)
     kinds = conditions(found, cell)[outer]
     depths = {
         name: float(volumes.sum() / max(areas[kinds == index].sum(), 1e-300))
@@ -47,6 +49,11 @@ def outline_of(whole: GroupedMesh, cell: Cell) -> Dimensions:
     return Dimensions(geometry.unit, mesh.extent, reach, depths, mesh.dimension == 1, gaps)
 
 
+def _off_origin(mesh: Simplices, points: np.ndarray) -> np.ndarray:
+    """Move points away from zero: KDTree hangs there, once a kernel flushes subnormal numbers."""
+    return points - (mesh.bounds[0] - mesh.extent)
+
+
 def _gaps(found: GroupedMesh, cell: Cell, dry: set[str]) -> dict[str, float]:
     """The distance from each dry electrode to the electrolyte."""
     if not dry:
@@ -55,7 +62,7 @@ def _gaps(found: GroupedMesh, cell: Cell, dry: set[str]) -> dict[str, float]:
     # Compiled kernels flush subnormal numbers to zero, and then KDTree hangs on zeros.
     origin = mesh.bounds[0] - mesh.extent
     wet = KDTree(mesh.corners[~is_solid(found, cell)].reshape(-1, mesh.dimension) - origin)
-    centres = {k: mesh.points(mesh.slots(np.flatnonzero(kinds == names.index(k)))) for k in dry}
+    centres = {k: mesh.points(np.flatnonzero(kinds == names.index(k))) for k in dry}
     return {k: float(wet.query(x.mean(axis=1) - origin)[0].min()) for k, x in centres.items()}
 
 
@@ -115,8 +122,8 @@ def layered(
 
     def wall() -> tuple[np.ndarray, np.ndarray]:
         mesh, is_dry = found.mesh, np.repeat(is_solid(found, cell), found.mesh.dimension + 1)
-        is_face = (mesh.twins >= 0) & is_dry[mesh.twins]
-        own = np.flatnonzero(~is_dry & ((mesh.twins < 0) | is_face))
+        is_face = (mesh.opposites >= 0) & is_dry[mesh.opposites]
+        own = np.flatnonzero(~is_dry & ((mesh.opposites < 0) | is_face))
         matches = conditions(found, cell)[own, None] == np.array(indices, dtype=int)
         others = is_face[own] & ~matches.any(axis=1) & (FACES in levels)
         sides, tables = np.nonzero(np.column_stack([matches, others]))
@@ -173,18 +180,15 @@ def _growing_slowly(mesh: Simplices, rims: np.ndarray, width: float) -> Simplice
     The worst of them close wide sectors at a rim, which each ring would repeat. `width` is that of
     the cells at the rims.
     """
-    local = subsets(mesh.dimension + 1, 2)
-    pairs = np.sort(mesh.cells[:, local].reshape(-1, 2), axis=1)
-    edges, first = np.unique(pairs, axis=0, return_index=True)
-    # Compiled kernels flush subnormal numbers to zero, and then KDTree hangs on zeros.
-    ends = mesh.corners[:, local].reshape(-1, 2, mesh.dimension)[first]
-    ends = ends - (mesh.bounds[0] - mesh.extent)
+    edges, ends, _ = mesh.edges()
+    ends = _off_origin(mesh, ends)
     is_on_rim, spans = np.isin(edges, rims), lengths(ends[:, 1] - ends[:, 0])
     away = KDTree(ends[is_on_rim]).query(ends.mean(axis=1))[0]
     # Far from a mouth, the same shape of cell adds less to the current's error.
     longest = LONGEST_EDGE * away * (away / width) ** 0.25
     is_long = (spans > longest) & ~is_on_rim.any(axis=1)
-    return mesh.split(edges[is_long][np.argsort(-spans[is_long], kind="stable")])
+    edges, spans = edges[is_long], spans[is_long]
+    return split(mesh, edges[np.lexsort((edges[:, 1], edges[:, 0], -spans))])
 
 
 def graded_round(found: GroupedMesh, rims: np.ndarray, radii: np.ndarray) -> GroupedMesh:
@@ -201,11 +205,13 @@ def _with_narrow_sectors(mesh: Simplices, vertices: np.ndarray) -> Simplices:
         rays = mesh.corners[others] - mesh.corners[cells, own][:, None]
         cosines = (rays[:, 0] * rays[:, 1]).sum(axis=1) / lengths(rays).prod(axis=1)
         opposite = mesh.cells[others][cosines < np.cos(WIDEST_SECTOR)]
-        mesh = mesh.split(np.unique(np.sort(opposite, axis=1), axis=0))
+        mesh = split(mesh, distinct_sets(opposite))
     return mesh
 
 
 def _between(mesh: Simplices, here: np.ndarray, there: np.ndarray) -> np.ndarray:
     """The facets that part the cells with one kind of region mark from those with another."""
     marks = np.repeat(mesh.regions, mesh.dimension + 1)
-    return mesh.facets[np.isin(marks, here) & (mesh.twins >= 0) & np.isin(marks[mesh.twins], there)]
+    return mesh.facets[
+        np.isin(marks, here) & (mesh.opposites >= 0) & np.isin(marks[mesh.opposites], there)
+    ]

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...description.cell import Cell
 from ..arrays.grouped import GroupedMesh
-from ..arrays.simplices import lengths, row_numbers, subsets
+from ..arrays.indexing import distinct_sets, equal_pairs, row_numbers, subsets
+from ..arrays.simplices import lengths
 from ..labels import FREE, conditions
 
 # A flat layer fits a surface that bends by less, or that meets a wall this near to squarely.
@@ -18,14 +19,10 @@ class Ridges:
         self.cell, mesh, dimension = cell, found.mesh, found.mesh.dimension
         outer, local = mesh.outer_sides, subsets(dimension, dimension - 1)
         ridges = mesh.facets[outer][:, local].reshape(-1, dimension - 1)
-        numbers = row_numbers(np.sort(ridges, axis=1))
-        order = np.argsort(numbers)
-        twice = np.flatnonzero(np.diff(numbers[order]) == 0)
-        own = np.append(order[twice], order[twice + 1])
-        other = np.append(order[twice + 1], order[twice])
+        own, other = equal_pairs(row_numbers(np.sort(ridges, axis=1)))
         self.vertices, here, there = ridges[own], own // dimension, other // dimension
 
-        x, outward = mesh.points(mesh.slots(outer)), mesh.outward(outer)
+        x, outward = mesh.points(outer), mesh.outward(outer)
         self.areas, self.kinds = lengths(outward), conditions(found, cell)[outer]
         self.here, self.there = self.kinds[here], self.kinds[there]
         on_ridges = x[:, local].reshape(len(ridges), -1, dimension)
@@ -39,9 +36,6 @@ class Ridges:
         self.is_concave = (onward * unit[here]).sum(axis=1) < 0
         if getattr(cell.geometry, "axisymmetric", False):
             self.areas, self.spans = self.areas * x[..., 0].mean(axis=1), self.spans * ends[:, 0, 0]
-
-    def _distinct(self, is_chosen: np.ndarray) -> np.ndarray:
-        return np.unique(np.sort(self.vertices[is_chosen], axis=1), axis=0)
 
     def of_layers(self, surfaces: list[int], felt: float) -> np.ndarray:
         """Those of `surfaces` at which the layer is not flat.
@@ -58,7 +52,7 @@ class Ridges:
             features = is_feature & (self.here == surface) & (self.spans > 0)
             if self.areas[self.kinds == surface].sum() < 10 * felt * self.spans[features].sum():
                 is_graded |= features
-        return self._distinct(is_graded)
+        return distinct_sets(self.vertices[is_graded])
 
     def held_width(self) -> float:
         """The least area over rim of the electrodes that hold φ, and end where it is singular."""
@@ -84,4 +78,6 @@ class Ridges:
         is_mouth = is_open & (self.there != self.here) & (self.turn < BEND)
         is_singular = ((~self.is_concave & (self.turn > BEND)) | is_mouth) & (self.spans > 0)
         widths = self.widths[is_singular]
-        return self._distinct(is_singular), float(np.quantile(widths, 0.2)) if len(widths) else 0.0
+        return distinct_sets(self.vertices[is_singular]), float(np.quantile(widths, 0.2)) if len(
+            widths
+        ) else 0.0

@@ -18,15 +18,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays.simplices import (
-    Simplices,
-    find_rows,
-    lengths,
-    normals,
-    parities,
-    row_numbers,
-    subsets,
-)
+from ..arrays.editing import cleared_around, subdivided, substituted
+from ..arrays.indexing import distinct_rows, find_rows, parities, subsets
+from ..arrays.simplices import Simplices, lengths, normals
 
 # The share of an edge that levels may take, and how far a smooth wall's normals may differ.
 ROOM = 0.6
@@ -59,7 +53,7 @@ def with_layers(
     The cells of the `spared` regions get no layers. The faces are outer facets of the others, or
     edges or vertices of those.
     """
-    cleared = mesh.cleared_around(faces)
+    cleared = cleared_around(mesh, faces)
     is_inner = np.isin(np.arange(cleared.vertex_count), faces)
     side = cleared.part(~np.isin(cleared.regions, spared)) if len(spared) else cleared
     edges, starts, ends = _leaving(side, is_inner)
@@ -94,7 +88,7 @@ def with_layers(
         is_bad = (new.determinant_range[0] <= 0) | (new.straight_determinants() <= 0)
         culprits = cleared.cells[parents[is_bad]]
         if not is_smooth[culprits].any():
-            return cleared.substituted(is_inner[cleared.cells].any(axis=1), new)
+            return substituted(cleared, is_inner[cleared.cells].any(axis=1), new)
         is_smooth[culprits] = False
 
 
@@ -102,11 +96,9 @@ def beyond_thin_cells(
     mesh: Simplices, wall: np.ndarray, levels: np.ndarray, depth: float
 ) -> Simplices:
     """Go on with the levels where a mesh's own thin cells end within `depth` of the `wall`."""
-    local = subsets(mesh.dimension + 1, 2)
-    pairs = np.sort(mesh.cells[:, local].reshape(-1, 2), axis=1)
-    first = np.unique(row_numbers(pairs), return_index=True)[1]
-    spans = lengths(np.diff(mesh.corners[:, local], axis=2)).ravel()[first]
-    graph = coo_array((spans, tuple(pairs[first].T.astype(np.int32))), (mesh.vertex_count,) * 2)
+    pairs, ends, _ = mesh.edges()
+    spans = lengths(ends[:, 1] - ends[:, 0])
+    graph = coo_array((spans, tuple(pairs.T.astype(np.int32))), (mesh.vertex_count,) * 2)
     away = dijkstra(graph.tocsr(), directed=False, indices=np.unique(wall), min_only=True)
     is_inner = away < depth
     edges = _leaving(mesh, is_inner)[0]
@@ -120,7 +112,7 @@ def beyond_thin_cells(
     shares[~np.isin(edges[:, 0], edges[is_jump, 0])] = np.inf
     cuts = replace(_along_edges(edges, shares), columns=np.zeros((len(away), mesh.dimension)))
     inner = is_inner[mesh.cells]
-    return mesh.substituted(inner.any(axis=1) & ~inner.all(axis=1), _cut(mesh, is_inner, cuts)[1])
+    return substituted(mesh, inner.any(axis=1) & ~inner.all(axis=1), _cut(mesh, is_inner, cuts)[1])
 
 
 def _padded(levels: Sequence[np.ndarray]) -> np.ndarray:
@@ -133,7 +125,7 @@ def _leaving(mesh: Simplices, is_inner: np.ndarray) -> tuple[np.ndarray, np.ndar
     inner, size = is_inner[mesh.cells], mesh.dimension + 1
     cell, start, end = np.nonzero(inner[:, :, None] & ~inner[:, None])
     edges = np.column_stack([mesh.cells[cell, start], mesh.cells[cell, end]])
-    first = np.unique(row_numbers(edges), return_index=True)[1]
+    first = distinct_rows(edges)[0]
     return edges[first], (size * cell + start)[first], (size * cell + end)[first]
 
 
@@ -257,4 +249,4 @@ def _cut(mesh: Simplices, is_inner: np.ndarray, cuts: _Cuts) -> tuple[np.ndarray
                 rows[is_odd, :2] = rows[is_odd, 1::-1]
             parts.append([chosen[cell[:, 0]], *made])
     parents, *rest = map(np.concatenate, zip(*parts, strict=True))
-    return parents, mesh.subdivided(parents, *rest)
+    return parents, subdivided(mesh, parents, *rest)

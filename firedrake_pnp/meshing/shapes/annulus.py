@@ -8,7 +8,8 @@ import numpy as np
 from ...description.geometry.shapes import Annulus
 from ...errors import InputError
 from ...parallel import Comm, on_root
-from ..arrays.distribution import Triangulation, distribute, mapped, outer_facets
+from ..arrays.simplices import Simplices
+from ..arrays.transfer import Triangulation, distribute, mapped
 from ..grid import Grid
 from ..layers.forecast import Lengths, Spacing
 from ..readers.netgen import NO_NETGEN, has_netgen
@@ -101,7 +102,8 @@ def _triangulate(
         [(centre, radius + step) for _, centre, radius, step in walls], size, depth
     )
 
-    edge = np.unique(outer_facets(cells))
+    core = Simplices.straight(cells, np.column_stack([points.real, points.imag])[cells])
+    edge = np.unique(core.facets[core.outer_sides])
     blocks, facets, collars = [cells], {}, []
     for marker, (name, centre, radius, step) in enumerate(walls, start=1):
         ring = edge[np.isclose(abs(points[edge] - centre), radius + step, rtol=1e-6, atol=0)]

@@ -12,7 +12,7 @@ from ...description.geometry.placement import Segment
 from ...description.geometry.shapes import SIDES, Channel, Cuboid, Patch, Shape, Shell
 from ...errors import InputError
 from ...parallel import Comm
-from ..arrays.distribution import Triangulation, distribute, mapped
+from ..arrays.transfer import Triangulation, distribute, mapped
 from ..grid import Grid
 from ..labels import label_zones
 from ..layers.forecast import FACES, Lengths, Spacing, gel_key

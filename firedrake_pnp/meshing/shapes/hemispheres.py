@@ -1,13 +1,15 @@
 """The pore and the disc: rings of cells that grow away from the mouths, and shrink to the rims."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ...description.geometry.shapes import Disc, Hemispherical, Pore
 from ..arrays.grouped import GroupedMesh
-from ..arrays.simplices import Simplices, find_rows, lattice, subsets
+from ..arrays.indexing import find_rows, subsets
+from ..arrays.simplices import Simplices, lattice
 from ..layers.forecast import Spacing
 
 # With three cells to a quarter circle, this puts their edges within 1e-7 of its radius.
@@ -126,23 +128,12 @@ class Sketch:
             bulge = ends[0] * (ends[1] / ends[0]) ** t - (1 - t) * ends[0] - t * ends[1]
             shift = weights[:, i] * weights[:, j] * bulge / (t * (1 - t))
             nodes[own] += np.column_stack([shift.real, shift.imag])
-        mesh = Simplices(
-            cells, nodes, points[cells], np.zeros_like(cells), table[:, 3], GEOMETRY_DEGREE
-        )
-        for number, edges in enumerate(self.edges.values(), start=1):
-            listed = np.array([self._numbers(edge) for edge in edges])
-            mesh.sides.flat[np.flatnonzero(find_rows(mesh.facets, listed) >= 0)] = number
-        groups = [frozenset([k] * (k > 0)) for k in range(len(self.edges) + 1)]
-        return GroupedMesh(
-            mesh.flipped(mesh.is_mirrored),
-            groups,
-            groups[: MEMBRANE + 1],
-            dict(zip(self.edges, groups[1:], strict=True)),
-            dict.fromkeys(getattr(self.shape, "regions", ()), groups[MEMBRANE]),
-            periods=[],
-            strays=frozenset(),
-            axes="xy",
-        )
+        mesh = Simplices.straight(cells, points[cells])
+        mesh = replace(mesh, nodes=nodes, regions=table[:, 3], degree=GEOMETRY_DEGREE)
+        numbers = {name: number for number, name in enumerate(self.edges, start=1)}
+        facets = {numbers[k]: np.array(list(map(self._numbers, v))) for k, v in self.edges.items()}
+        regions = dict.fromkeys(getattr(self.shape, "regions", ()), MEMBRANE)
+        return GroupedMesh.of_shape(mesh, facets, numbers, regions)
 
 
 def sketched(shape: Hemispherical, cells: int | None) -> Sketch:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...description.geometry.shapes import SIDES, Cuboid
 from ..arrays.grouped import GroupedMesh
-from ..arrays.simplices import Simplices, find_rows
+from ..arrays.simplices import Simplices
 from ..layers.forecast import Spacing
 from .cuboid import boundary_numbers, triangulate
 
@@ -46,18 +46,4 @@ def coarse_mesh(shape: Cuboid, debye: float) -> GroupedMesh:
     whole = triangulate(shape, axes, numbers)
     lines = whole.points.astype(int)
     corners = np.column_stack([nodes[lines[:, k]] for k, nodes in enumerate(axes)])[whole.cells]
-    sides, regions = np.zeros_like(whole.cells), np.zeros(len(whole.cells), dtype=int)
-    mesh = Simplices(whole.cells, corners, corners, sides, regions, 1)
-    for number, facets in whole.facets.items():
-        mesh.sides.flat[np.flatnonzero(find_rows(mesh.facets, facets) >= 0)] = number
-    groups = [frozenset([k] * (k > 0)) for k in range(max(numbers.values()) + 1)]
-    return GroupedMesh(
-        mesh.flipped(mesh.is_mirrored),
-        groups,
-        groups[:1],
-        {name: groups[number] for name, number in numbers.items()},
-        {},
-        periods=[],
-        strays=frozenset(),
-        axes="xyz"[: shape.dimension],
-    )
+    return GroupedMesh.of_shape(Simplices.straight(whole.cells, corners), whole.facets, numbers, {})
