@@ -10,15 +10,8 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from ..internals import (
-    Space,
-    cell_nodes,
-    is_periodic,
-    nodes_on,
-    own_cells,
-    own_nodes,
-    straight_twin,
-)
+from .. import internals
+from ..internals import Space
 from ..parallel import Comm
 from .arrays.bisection import bisected
 from .arrays.transfer import can_gather
@@ -84,7 +77,7 @@ class Grid:
 
     def count_cells(self) -> int:
         """Return the number of cells on all ranks together."""
-        return int(self.comm.allreduce(own_cells(self.mesh)))
+        return int(self.comm.allreduce(internals.own_cells(self.mesh)))
 
     def dx(self, degree: int, zone: str = WET) -> fd.Measure:
         """By default, over the electrolyte."""
@@ -115,16 +108,12 @@ class Grid:
 
     def reached(self, degree: int, zone: str) -> np.ndarray:
         """Which of this rank's own nodes, in a space of this degree, belong to a zone's cells."""
-        space = fd.FunctionSpace(self.mesh, "CG", degree) if degree else self._cellwise
+        space = fd.FunctionSpace(self.mesh, "CG" if degree else "DG", degree)
         square = fd.TrialFunction(space) * fd.TestFunction(space) * self.dx(2 * degree, zone)
         return fd.assemble(square, diagonal=True).dat.data_ro > 0
 
-    @property
-    def _cellwise(self) -> Space:
-        return fd.FunctionSpace(self.mesh, "DG", 0)
-
     def by_zone(self, values: Mapping[str, float], elsewhere: float = 0.0) -> fd.Function:
-        function = fd.Function(self._cellwise).assign(elsewhere)
+        function = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0)).assign(elsewhere)
         for zone, value in values.items():
             function.dat.data[self.reached(0, zone)] = value
         return function
@@ -138,22 +127,20 @@ class Grid:
         marker = self.markers[name]
         if isinstance(marker, str):
             return {"top": fd.ds_t, "bottom": fd.ds_b}[marker](domain=self.mesh, degree=degree)
-        return (fd.ds_v if self.mesh.extruded else fd.ds)(
-            parts(marker), domain=self.mesh, degree=degree
-        )
+        kind = fd.ds_v if self.mesh.extruded else fd.ds
+        return kind(parts(marker), domain=self.mesh, degree=degree)
 
     def nodes(self, space: Space, name: str | None = None) -> np.ndarray:
         """This rank's own nodes on a boundary, or with no name on all boundaries."""
         everywhere = ["on_boundary", "top", "bottom"] if self.mesh.extruded else ["on_boundary"]
         markers = everywhere if name is None else parts(self.markers[name])
-        return np.unique(np.concatenate([nodes_on(space, marker) for marker in markers]))
+        return np.unique(np.concatenate([internals.nodes_on(space, marker) for marker in markers]))
 
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner."""
         x = self.mesh.coordinates.dat.data_ro.reshape(-1, self.mesh.geometric_dimension)
-        corners = np.array(
-            self.comm.allgather([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)])
-        )
+        own = [x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]
+        corners = np.array(self.comm.allgather(own))
         return np.array([corners[:, 0].min(0), corners[:, 1].max(0)])
 
     def extent(self) -> float:
@@ -166,16 +153,15 @@ class Grid:
     def _thicknesses(self) -> np.ndarray:
         """Return about that of each cell on this rank, with those of its halo."""
         x = self.mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.mesh.geometric_dimension)
-        nodes = cell_nodes(self.mesh.coordinates.function_space(), halo=True).T[
-            : self.dimension + 1
-        ]
-        return np.min([abs(x[a] - x[b]).max(axis=1) for a, b in combinations(nodes, 2)], axis=0)
+        nodes = internals.cell_nodes(self.mesh.coordinates.function_space(), halo=True)
+        edges = combinations(nodes.T[: self.dimension + 1], 2)
+        return np.min([abs(x[a] - x[b]).max(axis=1) for a, b in edges], axis=0)
 
     def nodes_of_thin_cells(self, space: Space, thickness: float) -> np.ndarray:
         """Return the nodes of the cells that are thinner than this, and all if it is extruded."""
         if self.mesh.extruded:
-            return np.arange(own_nodes(space))
-        return np.unique(cell_nodes(space, halo=True)[self._thicknesses() < thickness])
+            return np.arange(internals.own_nodes(space))
+        return np.unique(internals.cell_nodes(space, halo=True)[self._thicknesses() < thickness])
 
     def refined(self, halvings: np.ndarray) -> "Grid":
         """Halve each cell so many times, and as many neighbours as keeps the mesh conforming.
@@ -188,7 +174,7 @@ class Grid:
             marks = fd.Function(fd.FunctionSpace(self.logical, "DG", 0))
             marks.dat.data_wo[:] = halvings > 0
             # A fresh object on the same cells, which does not keep every ancestor alive.
-            logical = straight_twin(self.logical.refine_marked_elements(marks))
+            logical = internals.straight_twin(self.logical.refine_marked_elements(marks))
         coordinates = _interpolated(moved(self.mesh.coordinates, self.logical), logical)
         return replace(self, mesh=fd.Mesh(coordinates), logical=logical)
 
@@ -198,7 +184,7 @@ class Grid:
 
 
 def is_refinable(mesh: fd.MeshGeometry) -> bool:
-    return mesh.ufl_cell().is_simplex and not is_periodic(mesh) and not mesh.extruded
+    return mesh.ufl_cell().is_simplex and not internals.is_periodic(mesh) and not mesh.extruded
 
 
 def moved(function: fd.Function, mesh: fd.MeshGeometry, name: str | None = None) -> fd.Function:

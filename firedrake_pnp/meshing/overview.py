@@ -11,7 +11,9 @@ import ufl
 from ..description.cell import Cell
 from .grid import Grid, parts
 
+# The most groups without a condition that are listed by name.
 MOST_UNUSED = 12
+AREA_UNITS = ["1", "m", "m^2"]
 PREFIXES = {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "m": 1.0}
 
 
@@ -24,17 +26,18 @@ def overview(cell: Cell, grid: Grid, remarks: Sequence[str]) -> dict[str, Any]:
         return unit * grid.comm.allreduce(float(fd.assemble(form).dat.data_ro.sum()))
 
     def outer(name: str | None) -> float:
-        return (
-            total(grid.weight * v * grid.ds(name, 5)) if grid.markers.get(name or "") != [] else 0.0
-        )
+        is_inner = name is not None and grid.markers[name] == []
+        return 0.0 if is_inner else total(grid.weight * v * grid.ds(name, 5))
+
+    def volume(name: str) -> float:
+        return total(grid.weight * v * grid.dx(5, name)) * grid.unit
 
     outside = {name: outer(name) for name in cell.boundaries}
     areas = {name: area - unit * grid.back_area(name) for name, area in outside.items()}
     areas |= {name: total(grid.over(name, v, 5)) for name in grid.inner}
     regions = [
-        {"name": name, "kind": region.condition(), "volume": volume}
+        {"name": name, "kind": region.condition(), "volume": volume(name)}
         for name, region in cell.zones.items()
-        for volume in [total(grid.weight * v * grid.dx(5, name)) * grid.unit]
     ]
     boundaries = [
         {"name": name, "condition": boundary.condition(), "area": areas[name]}
@@ -51,7 +54,7 @@ def overview(cell: Cell, grid: Grid, remarks: Sequence[str]) -> dict[str, Any]:
         "size_m": (np.ptp(grid.bounds(), axis=0) * grid.unit).tolist(),
         "cells": int(fd.FunctionSpace(grid.mesh, "DG", 0).dim()),
         "debye_length_m": debye_length if math.isfinite(debye_length) else None,
-        "area_unit": ["1", "m", "m^2"][grid.area_power],
+        "area_unit": AREA_UNITS[grid.area_power],
         "boundaries": boundaries,
         **({"regions": regions} if regions else {}),
         "remarks": list(remarks),
@@ -70,24 +73,21 @@ def _unused(cell: Cell, grid: Grid) -> list[str]:
 
 
 def described(facts: Mapping[str, Any]) -> str:
-    power = ["1", "m", "m^2"].index(facts["area_unit"])
-    kind = f"{facts['dimension']}D" + (
-        f", {facts['symmetry']} symmetry" if facts["symmetry"] else ""
-    )
+    power = AREA_UNITS.index(facts["area_unit"])
+    symmetry = f", {facts['symmetry']} symmetry" if facts["symmetry"] else ""
     size = " × ".join(map(_measure, facts["size_m"]))
     debye = f", Debye length {_measure(facts['debye_length_m'])}" if facts["debye_length_m"] else ""
-    lines = [f"mesh: {kind}, {size}, {facts['cells']:,} cells{debye}"]
+    lines = [f"mesh: {facts['dimension']}D{symmetry}, {size}, {facts['cells']:,} cells{debye}"]
     lines += [f"  {remark}" for remark in facts["remarks"]]
     for boundary in facts["boundaries"]:
         area = f", {_measure(boundary['area'], power)}" if power else ""
         groups = boundary.get("groups", [])
-        shown = [*groups[:MOST_UNUSED], *["..."] * (len(groups) > MOST_UNUSED)]
+        shown = [*groups[:MOST_UNUSED], "..."] if len(groups) > MOST_UNUSED else groups
         unused = f" (unused: {', '.join(shown)})" if shown else ""
         lines.append(f"  {boundary['name'] or 'the rest'}: {boundary['condition']}{area}{unused}")
     for region in facts.get("regions", []):
-        lines.append(
-            f"  {region['name']}: {region['kind']}, {_measure(region['volume'], power + 1)}"
-        )
+        volume = _measure(region["volume"], power + 1)
+        lines.append(f"  {region['name']}: {region['kind']}, {volume}")
     return "\n".join(lines)
 
 

@@ -1,6 +1,5 @@
 """Grids from users' meshes: read or gathered on rank 0, checked, given layers, and distributed."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,11 +18,13 @@ from .arrays.elements import Contents
 from .arrays.grouped import GroupedMesh, grouped
 from .arrays.transfer import can_gather, gathered
 from .grid import Grid, Marker, is_refinable, parts
-from .inspection import Inspection, check_half_plane, size_doubts
 from .labels import grid_of
 from .layers.forecast import LayerForecast
-from .layers.placement import graded_for_currents, outline_of, with_forecast_layers
+from .layers.placement import graded, outline_of
 from .readers.files import KEY, read_mesh_file
+from .repair.inspection import Inspection, check_half_plane, size_warnings
+
+MESH_KEY = "geometry.mesh"
 
 
 def as_given(cell: Cell) -> Grid:
@@ -32,21 +33,17 @@ def as_given(cell: Cell) -> Grid:
     assert isinstance(geometry, FiredrakeMesh)
     mesh = geometry.mesh
     if not hasattr(mesh, "topological_dimension"):
-        raise InputError("geometry.mesh", "must be a Firedrake mesh")
+        raise InputError(MESH_KEY, "must be a Firedrake mesh")
     if mesh.topological_dimension != mesh.geometric_dimension:
-        raise InputError("geometry.mesh", "must fill its space, and not be a surface or a curve")
+        raise InputError(MESH_KEY, "must fill its space, and not be a surface or a curve")
     markers: dict[str, Marker] = {str(marker): marker for marker in boundary_markers(mesh)}
     if mesh.extruded:
         markers |= {"top": "top", "bottom": "bottom"}
     for name, marker in geometry.names.items():
-        several: list[int | str] = (
-            [marker] if isinstance(marker, str) else np.ravel(marker).tolist()
-        )
+        several = np.ravel(marker).tolist()
         for each in several:
             require_boundary(str(each), markers)
-        markers[name] = (
-            markers[marker] if isinstance(marker, str) else sorted(set(map(int, several)))
-        )
+        markers[name] = markers[marker] if isinstance(marker, str) else sorted({*map(int, several)})
     named: dict[Marker, str] = {}
     for name in [k for k in cell.boundaries if k in markers or k not in cell.solids]:
         require_boundary(name, markers)
@@ -61,58 +58,53 @@ def as_given(cell: Cell) -> Grid:
 
 
 def users_grid(
-    cell: Cell, numerics: Numerics, settings: Sequence[Setting], shortest: float, comm: Comm
+    cell: Cell, numerics: Numerics, settings: Sequence[Setting], diffusion_length: float, comm: Comm
 ) -> tuple[Grid, LayerForecast | None, list[str]]:
-    """With the forecast that its layers follow, if it has any, and remarks on how it was read."""
-    geometry = cell.geometry
-    assert isinstance(geometry, MeshFile | FiredrakeMesh)
-    given, contents, wants_layers = None, None, not numerics.cells
-    if isinstance(geometry, FiredrakeMesh):
-        given, wants_layers = as_given(cell), wants_layers and numerics.estimate_error
-        if not can_gather(geometry.mesh):
-            for name in cell.regions:
+    """Return the grid, the forecast that any layers follow, and remarks on how it was read."""
+    given, contents = None, None
+    wants_layers = not numerics.cells
+    if isinstance(cell.geometry, FiredrakeMesh):
+        given = as_given(cell)
+        wants_layers &= numerics.estimate_error
+        if not can_gather(given.mesh):
+            if cell.regions:
                 raise InputError(
-                    f"region.{name}",
+                    f"region.{next(iter(cell.regions))}",
                     "regions need a mesh that is not extruded, and fits on one rank",
                 )
-            _warn(size_doubts(cell, given.unit, given.extent()))
+            _warn(size_warnings(cell, given.unit, given.extent()))
             return given, None, []
-        contents = gathered(geometry.mesh)
+        contents = gathered(given.mesh)
 
-    def inspect() -> tuple[Inspection, list[str]]:
-        if isinstance(geometry, MeshFile):
-            read = read_mesh_file(Path(geometry.path))
-            _require_known_numbers(read, cell)
-            return Inspection(grouped(read, KEY), cell, KEY), list(read.notes)
-        assert contents is not None and given is not None
-        names = {k: frozenset(map(int, parts(marker))) for k, marker in given.markers.items()}
-        found = replace(grouped(contents, "geometry.mesh"), names=names)
-        return Inspection(found, cell, "geometry.mesh"), []
-
-    inspection, notes = on_root(comm, inspect, share=False) or (None, [])
-    _warn(comm.bcast(inspection and notes + inspection.doubts))
+    inspection = on_root(comm, lambda: _inspected(cell, given, contents), share=False)
+    _warn(comm.bcast(inspection and inspection.warnings))
+    whole = inspection.whole if inspection else None
     forecast = None
     if wants_layers:
-        outline = on_root(comm, lambda: outline_of(inspection.found, cell))
-        forecast = LayerForecast(cell, outline, settings)
-
-    def refine() -> GroupedMesh:
-        found = inspection.found
-        if forecast is None:
-            return found
-        found = graded_for_currents(found, cell) if math.isfinite(shortest) else found
-        return with_forecast_layers(found, numerics, forecast, settings, shortest)
-
-    found = on_root(comm, refine, share=False)
-    remarks = comm.bcast(inspection and _remarks(inspection, found))
-    is_same = inspection and found is inspection.found and not inspection.is_reconnected
+        outline = on_root(comm, lambda: outline_of(inspection.whole, cell))
+        forecast = LayerForecast(cell, outline, settings, diffusion_length)
+        whole = on_root(comm, lambda: graded(inspection.whole, numerics, forecast), share=False)
+    remarks = comm.bcast(whole and _remarks(inspection, whole))
+    is_same = inspection and whole is inspection.whole and not inspection.is_reconnected
     if given and not cell.regions and comm.bcast(is_same):
         return given, forecast, remarks
-    return grid_of(found, cell, comm), forecast, remarks
+    return grid_of(whole, cell, comm), forecast, remarks
+
+
+def _inspected(cell: Cell, given: Grid | None, contents: Contents | None) -> Inspection:
+    """Check and repair the `contents` gathered from a `given` grid, or else the cell's file."""
+    if given and contents:
+        names = {k: frozenset(map(int, parts(marker))) for k, marker in given.markers.items()}
+        return Inspection(replace(grouped(contents, MESH_KEY), names=names), cell, MESH_KEY)
+    assert isinstance(cell.geometry, MeshFile)
+    contents = read_mesh_file(Path(cell.geometry.path))
+    if contents.lacks_numbers:
+        _require_known_numbers(contents, cell)
+    return Inspection(grouped(contents, KEY), cell, KEY, contents.notes)
 
 
 def _require_known_numbers(read: Contents, cell: Cell) -> None:
-    for name in cell.boundaries if read.lacks_numbers else ():
+    for name in cell.boundaries:
         if name.isdecimal() and name not in read.names.values() and name not in cell.regions:
             raise InputError(
                 f"boundary.{name}",
@@ -122,17 +114,17 @@ def _require_known_numbers(read: Contents, cell: Cell) -> None:
             )
 
 
-def _warn(doubts: Sequence[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, CaseWarning, stacklevel=1)
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, CaseWarning, stacklevel=1)
 
 
 def _remarks(inspection: Inspection, final: GroupedMesh) -> list[str]:
-    found, remarks = inspection.found, []
-    if found.axes != "xyz"[: len(found.axes)]:
-        taken = " and ".join("xyz"[: len(found.axes)])
-        remarks.append(f"the file's {' and '.join(found.axes)} taken as {taken}")
+    whole = inspection.whole
+    remarks = []
+    if whole.axes != (usual := "xyz"[: len(whole.axes)]):
+        remarks.append(f"the file's {' and '.join(whole.axes)} taken as {' and '.join(usual)}")
     remarks += [f"periodic along {shift}" for shift in inspection.periodic]
-    if added := len(final.mesh.cells) - len(found.mesh.cells):
+    if added := len(final.mesh.cells) - len(whole.mesh.cells):
         remarks.append(f"{added:,} cells added in the layers")
     return remarks

@@ -1,7 +1,5 @@
 """Ways to split a mesh's cells that keep their curvature and their marks."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .indexing import distinct_sets, find_rows, subsets
@@ -38,7 +36,7 @@ def subdivided(
 def substituted(mesh: Simplices, is_old: np.ndarray, new: Simplices) -> Simplices:
     """Return the mesh with `new` cells in place of the old ones."""
     arrays = {k: np.concatenate([getattr(mesh, k)[~is_old], getattr(new, k)]) for k in BY_CELL}
-    return replace(mesh, **arrays)
+    return Simplices(**arrays, degree=mesh.degree)
 
 
 def split(mesh: Simplices, entities: np.ndarray) -> Simplices:

@@ -1,8 +1,11 @@
 """Where the double layers will be and how thin, foreseen from the first integral."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,7 +15,7 @@ from ...description.cell import Cell
 from ...description.electrolyte.mixture import Mixture
 from ...description.first_integral import LayerTable
 from ...description.geometry.placement import Segment
-from ...description.geometry.shapes import Shape, Shell
+from ...description.geometry.shapes import Shape
 from ...description.regimes import reservoirs_agree
 from ...description.scales import Scales
 from ...description.schema import handles
@@ -26,7 +29,13 @@ MOST_LEVELS = 200
 # Among the boundaries' lengths, the key of those at all the solids' faces.
 FACES = "=faces"
 
+# Positions, or distances from a surface, and the length that must be resolved at each.
 Lengths = tuple[np.ndarray, np.ndarray]
+
+
+def focus(position: float, length: float) -> Lengths:
+    """Return the `Lengths` that ask for one length at one position."""
+    return np.array([position]), np.array([length])
 
 
 def gel_key(name: str) -> str:
@@ -60,7 +69,7 @@ class Spacing:
             return min(widest, from_left[index] + growth * at, from_right[index] - growth * at)
 
         nodes = [np.array(breaks[:1])]
-        for start, stop in zip(breaks, breaks[1:], strict=False):
+        for start, stop in pairwise(breaks):
             marks = [start]
             while marks[-1] < stop:
                 marks.append(marks[-1] + size(marks[-1]) / 8)
@@ -87,13 +96,12 @@ class Dimensions:
 
     @classmethod
     def of(cls, shape: Shape, cell: Cell) -> "Dimensions":
-        unit, reach = shape.unit, shape.outer_radius if isinstance(shape, Shell) else shape.extent
+        unit = shape.unit
         depths = {k: shape.volume / max(area, 1e-300) / unit for k, area in shape.areas.items()}
-        for name in cell.boundaries if cell.solids else ():
-            depths.setdefault(name, shape.extent / unit)
-            if not Segment(cell.geometry, cell.regions).wetted(name):
-                del depths[name]
-        return cls(unit, shape.extent / unit, reach / unit, depths, shape.dimension == 1)
+        if cell.solids:
+            wet = filter(Segment(shape, cell.regions).wetted, cell.boundaries)
+            depths = {name: depths.get(name, shape.extent / unit) for name in wet}
+        return cls(unit, shape.extent / unit, shape.ends[1] / unit, depths, shape.dimension == 1)
 
 
 def levels(lengths: Lengths, degree: int, fineness: float, end: float) -> np.ndarray:
@@ -111,143 +119,159 @@ def levels(lengths: Lengths, degree: int, fineness: float, end: float) -> np.nda
     return np.array(marks[8::8])
 
 
-def _concentration(setting: Setting) -> float:
-    return setting.get("concentration", 0.0)
+class _SurfaceLayer(NamedTuple):
+    """The layer at a surface: its table, the potential drop across it, and the surface's field."""
+
+    table: LayerTable
+    drop: float
+    field: float = 0.0
+
+    @property
+    def thickness(self) -> float:
+        """The shortest length in the layer, which is that at the surface."""
+        return self.table.scale_at(self.drop)
 
 
 class LayerForecast:
-    """The layers at each surface of a cell, in the units of its mesh."""
+    """The layers at each surface of a cell, over all the settings of a run, in the mesh's unit.
 
-    def __init__(self, cell: Cell, outline: Dimensions, settings: Sequence[Setting]) -> None:
-        self.cell, self.outline, self.extent = cell, outline, outline.extent
+    `diffusion_length` is the shortest that transport needs resolved, in m. It is infinite for an
+    equilibrium.
+    """
+
+    def __init__(
+        self, cell: Cell, outline: Dimensions, settings: Sequence[Setting], diffusion_length: float
+    ) -> None:
+        self.cell, self.outline, self.settings = cell, outline, settings
+        self.diffusion_length = diffusion_length
+        self.has_transport = math.isfinite(diffusion_length)
         self.scales = Scales(cell, outline.unit)
         self.mixture = Mixture.of(cell.electrolyte)
-        bulks = [
-            cell.electrolyte,
-            *(r.electrolyte(cell.electrolyte) for r in cell.openings.values()),
-        ]
-        bulks.append(cell.electrolyte.in_setting(max(settings, key=_concentration)))
+        strongest = max(settings, key=lambda setting: setting.get("concentration", 0.0))
+        bulks = [cell.electrolyte, cell.electrolyte.in_setting(strongest)]
+        bulks += [opening.electrolyte(cell.electrolyte) for opening in cell.openings.values()]
         self.debye = min(min(bulk.debye_length for bulk in bulks) / outline.unit, outline.extent)
         self.surfaces = [name for name in cell.surfaces if name in outline.depths]
         self.thinnest = max(THINNEST * outline.reach, THINNEST_OF_DEBYE * self.debye)
         self._mixture = lru_cache(maxsize=8)(self._mixture_at)
-        self._layer = lru_cache(maxsize=8)(self._tabulate)
+        self._tabulated = lru_cache(maxsize=8)(self._tabulate)
 
-    def lengths(self, settings: Sequence[Setting], shortest: float) -> dict[str, Lengths]:
-        """Distances from each surface, and the length to resolve there, over all settings."""
-        ordered = sorted(settings, key=lambda setting: tuple(setting.values()))
+    def lengths(self) -> dict[str, Lengths]:
+        """Return the lengths to resolve beside each boundary, under `FACES`, and by `gel_key`."""
+        profiles = {key: [focus(0.0, length)] for key, length in self._first_lengths().items()}
+        ordered = sorted(self.settings, key=lambda setting: tuple(setting.values()))
         chosen = np.unique(np.linspace(0, len(ordered) - 1, SETTINGS_SAMPLED).round().astype(int))
-        at_wall = max(min(self.debye, shortest / self.outline.unit), self.thinnest)
-        found = {name: [(np.zeros(1), np.array([at_wall]))] for name in self.surfaces}
-        found |= {FACES: [(np.zeros(1), np.array([self.debye]))]} if self.cell.solids else {}
-        for name in self.cell.gels:
-            charge = max(abs(setting.get(handles.fixed_charge(name), 0.0)) for setting in settings)
-            crowding = 1 + charge / (self.cell.electrolyte.gross_concentration or np.inf)
-            inside = max(at_wall / crowding**0.5, self.thinnest)
-            found[gel_key(name)] = [(np.zeros(1), np.array([inside]))]
-        if np.isfinite(shortest) and len(self.cell.reservoirs) > 1 and self.outline.is_line:
-            # Where a current meets a held composition, there is a layer of space charge.
-            found |= {name: [(np.zeros(1), np.array([at_wall]))] for name in self.cell.reservoirs}
-        elif np.isfinite(shortest):
-            # The rounding of what a large cell stores would swamp a given current.
-            ends = self.cell.reservoirs if self.outline.is_line else []
-            found |= {
-                k: [(np.zeros(1), np.array([at_wall]))] for k in ends if k in self.cell.currents
-            }
-            # A reservoir holds each solute, so a buffer's fluxes adjust within a reaction layer.
-            has_buffer = any(r.reactants and r.products for r in self.cell.electrolyte.reactions)
-            depth = max(3 * reaction_length(self.cell) / self.outline.unit, at_wall)
-            for name in ends if has_buffer and depth < self.extent else ():
-                found.setdefault(name, [(np.zeros(1), np.array([depth]))])
         for index in chosen:
-            for name, (layer, drop, _) in self._walls(ordered[index]).items():
-                if layer.scale_at(drop) >= self.thinnest:
-                    found[name].append(layer.profile(drop))
-        merged = {name: np.concatenate(parts, axis=1) for name, parts in found.items()}
-        return {name: (x[x <= self.extent], h[x <= self.extent]) for name, (x, h) in merged.items()}
+            for key, layer in self._layers(ordered[index]).items():
+                if layer.thickness >= self.thinnest:
+                    profiles[key].append(layer.table.profile(layer.drop))
+        extent = self.outline.extent
+        merged: dict[str, np.ndarray] = {key: np.hstack(each) for key, each in profiles.items()}
+        return {key: (x[x <= extent], h[x <= extent]) for key, (x, h) in merged.items()}
 
     def unresolvable(self, setting: Setting) -> list[str]:
-        walls = self._walls(setting).items()
-        return [name for name, (layer, drop, _) in walls if layer.scale_at(drop) < self.thinnest]
+        """Return the surfaces whose layers are so thin that rounding would drown them."""
+        return [k for k, layer in self._layers(setting).items() if layer.thickness < self.thinnest]
 
-    def _tabulate(
-        self, psi: float, compliance: float, sign: float, concentration: float
-    ) -> LayerTable:
-        return LayerTable.tabulate(
-            self._mixture(concentration), psi * self.scales.coupling, compliance / psi, sign, psi
-        )
+    def _first_lengths(self) -> dict[str, float]:
+        """Return the length to resolve at each surface even while it has no charge."""
+        cell = self.cell
+        at_wall = max(min(self.debye, self.diffusion_length / self.outline.unit), self.thinnest)
+        lengths = dict.fromkeys(self.surfaces, at_wall)
+        if cell.solids:
+            lengths[FACES] = self.debye
+        for name in cell.gels:
+            charge = max(abs(each.get(handles.fixed_charge(name), 0.0)) for each in self.settings)
+            enrichment = 1 + charge / (cell.electrolyte.gross_concentration or np.inf)
+            lengths[gel_key(name)] = max(at_wall / enrichment**0.5, self.thinnest)
+        if self.has_transport and self.outline.is_line and (length := self._at_reservoirs(at_wall)):
+            lengths |= dict.fromkeys(cell.reservoirs, length)
+        return lengths
+
+    def _at_reservoirs(self, at_wall: float) -> float | None:
+        """Return the length that transport needs resolved at a 1D cell's reservoirs, if any."""
+        cell = self.cell
+        # A current between two fixed compositions leaves a layer of space charge at each. At a
+        # galvanostatic reservoir, the rounding of what a large cell stores would swamp the current.
+        if len(cell.reservoirs) > 1 or any(name in cell.currents for name in cell.reservoirs):
+            return at_wall
+        # A reservoir fixes each solute, so a buffer's fluxes adjust within a reaction layer.
+        has_buffer = any(each.reactants and each.products for each in cell.electrolyte.reactions)
+        depth = max(3 * reaction_length(cell) / self.outline.unit, at_wall)
+        return depth if has_buffer and depth < self.outline.extent else None
+
+    def _table(self, values: Mapping[str, float], sign: float) -> LayerTable:
+        concentration = values.get("concentration", 0.0)
+        return self._tabulated(values["psi"], values["compliance"], sign, concentration)
+
+    def _tabulate(self, psi: float, compliance: float, sign: float, salt: float) -> LayerTable:
+        coupling = psi * self.scales.coupling
+        return LayerTable.tabulate(self._mixture(salt), coupling, compliance / psi, sign, psi)
 
     def _mixture_at(self, concentration: float) -> Mixture:
-        """That of an equilibrium's reservoirs, at the dimensionless parameter."""
+        """Return the mixture in an equilibrium's reservoirs, at a dimensionless concentration."""
         cell = self.cell
-        if (
-            cell.is_open
-            and reservoirs_agree(cell)
-            and cell.openings[cell.reservoirs[0]].concentrations
-        ):
-            return Mixture.of(cell.openings[cell.reservoirs[0]].electrolyte(cell.electrolyte))
+        if cell.is_open and reservoirs_agree(cell):
+            opening = cell.openings[cell.reservoirs[0]]
+            if opening.concentrations:
+                return Mixture.of(opening.electrolyte(cell.electrolyte))
         if not concentration:
             return self.mixture
         in_si = cell.parameters["concentration"].in_si(concentration, self.scales)
         return Mixture.of(cell.electrolyte.in_setting({"concentration": in_si}))
 
-    def _walls(self, setting: Setting) -> dict[str, tuple[LayerTable, float, float]]:
+    def _layers(self, setting: Setting) -> dict[str, _SurfaceLayer]:
         if not self.mixture.charges.any():
             return {}
         values = self.scales.parameters(setting)
-        held = [values[v] for k in self.cell.reservoirs if (v := handles.potential(k)) in values]
-        bulk = (
-            sum(held) / (len(held) or 1) if held or self.cell.bath else self._bulk_potential(values)
-        )
-        walls = {name: self._wall(name, values, bulk) for name in self.surfaces}
-        return walls | ({FACES: self._induced(values, bulk)} if self.outline.gaps else {})
+        bulk = self._bulk_potential(values)
+        layers = {name: self._layer(name, values, bulk) for name in self.surfaces}
+        if self.outline.gaps:
+            layers[FACES] = self._induced_layer(values, bulk)
+        return layers
 
-    def _induced(self, values: Mapping[str, float], bulk: float) -> tuple[LayerTable, float, float]:
-        """The layer that the strongest gate draws to a solid's face, as `_wall` gives it."""
+    def _induced_layer(self, values: Mapping[str, float], bulk: float) -> _SurfaceLayer:
+        """Return the layer that the strongest gate draws to a solid's face."""
         cell, psi = self.cell, values["psi"]
-        stiffest = max(solid.relative_permittivity or 0.0 for solid in cell.solids.values())
-        ratio = stiffest / cell.electrolyte.relative_permittivity
-        pushes = [
+        permittivity = max(solid.relative_permittivity or 0.0 for solid in cell.solids.values())
+        ratio = permittivity / cell.electrolyte.relative_permittivity
+        gates = [
             (psi * (values[cell.drives[name].variable] - bulk), ratio / max(gap, self.thinnest))
             for name, gap in self.outline.gaps.items()
         ]
-        rise, capacitance = max(pushes, key=lambda push: abs(push[0] * push[1]))
-        sign = 1.0 if rise >= 0 else -1.0
-        layer = self._layer(psi, values["compliance"], sign, values.get("concentration", 0.0))
-        shortfall = layer.field - capacitance * (abs(rise) - layer.drop)
-        return layer, float(np.interp(0.0, shortfall, layer.drop)), 0.0
+        rise, capacitance = max(gates, key=lambda gate: abs(gate[0] * gate[1]))
+        table = self._table(values, 1.0 if rise >= 0 else -1.0)
+        mismatch = table.field - capacitance * (abs(rise) - table.drop)
+        return _SurfaceLayer(table, float(np.interp(0.0, mismatch, table.drop)))
 
-    def _wall(
-        self, name: str, values: Mapping[str, float], bulk: float
-    ) -> tuple[LayerTable, float, float]:
-        """The layer at a surface, the potential drop across it, and the field at the surface."""
+    def _layer(self, name: str, values: Mapping[str, float], bulk: float) -> _SurfaceLayer:
+        """Return the layer that meets a surface's condition, given the bulk's potential."""
         psi, effects = values["psi"], self.cell.effects[name]
+        drive = values[self.cell.drives[name].variable]
         if name in self.cell.floating:
-            bulk = values[self.cell.drives[name].variable]
-        is_held = any(effect.holds_potential for effect in effects)
-        rise = psi * (values[self.cell.drives[name].variable] - bulk)
+            bulk = drive
+        is_dirichlet = any(effect.holds_potential for effect in effects)
+        rise = psi * (drive - bulk)
         electrolyte = self._mixture(values.get("concentration", 0.0)).electrolyte
 
-        def offered(drop: Value) -> Value:
+        def surface_charge(drop: Value) -> Value:
             bound = sum(effect.charge_beside(electrolyte, values, drop) for effect in effects)
             return psi * (total_charge(effects, values, bulk + drop) + bound)
 
-        push = rise if is_held else float(offered(0.0))
-        sign = 1.0 if push >= 0 else -1.0
-        layer = self._layer(psi, values["compliance"], sign, values.get("concentration", 0.0))
-        if is_held:
-            shortfall = layer.drop - abs(rise)
+        forcing = rise if is_dirichlet else float(surface_charge(0.0))
+        sign = 1.0 if forcing >= 0 else -1.0
+        table = self._table(values, sign)
+        if is_dirichlet:
+            mismatch = table.drop - abs(rise)
         else:
-            shortfall = layer.field - sign * offered(sign * layer.drop / psi)
-        field = (
-            np.interp(0.0, shortfall, layer.field)
-            if shortfall[0] < 0 or name in self.cell.electrodes
-            else abs(push)
-        )
-        if not self.cell.has_bulk and name in self.cell.electrodes:
+            mismatch = table.field - sign * surface_charge(sign * table.drop / psi)
+        is_electrode = name in self.cell.electrodes
+        is_tabulated = mismatch[0] < 0 or is_electrode
+        field = np.interp(0.0, mismatch, table.field) if is_tabulated else abs(forcing)
+        if is_electrode and not self.cell.has_bulk:
             supply = self._supply(name, sign) * np.exp(values.get("concentration", 0.0))
-            field = min(field, supply * psi + abs(rise) / self.extent)
-        return layer, float(np.interp(field, layer.field, layer.drop)), sign * field
+            field = min(field, supply * psi + abs(rise) / self.outline.extent)
+        return _SurfaceLayer(table, float(np.interp(field, table.field, table.drop)), sign * field)
 
     def _supply(self, name: str, sign: float) -> float:
         """The most charge that a closed cell's ions can put against a surface."""
@@ -258,21 +282,22 @@ class LayerForecast:
         return float(self.scales.coupling * supply * self.outline.depths[name])
 
     def _bulk_potential(self, values: Mapping[str, float]) -> float:
-        """The potential at which the surfaces' charges balance the electrolyte's."""
-        ions = (
-            values["psi"]
-            * self.scales.coupling
-            * self.mixture.charges
-            @ self.mixture.bulk_densities
-        )
-        wet = [name for name in self.surfaces if name in self.cell.electrodes]
-        potentials = [values[self.cell.drives[name].variable] for name in wet]
+        """Return the reservoirs' mean potential, or else that at which all charges balance."""
+        cell, mixture = self.cell, self.mixture
+        given = [values[key] for key in map(handles.potential, cell.reservoirs) if key in values]
+        if given:
+            return sum(given) / len(given)
+        wet = [name for name in self.surfaces if name in cell.electrodes]
+        potentials = [values[cell.drives[name].variable] for name in wet]
+        if cell.bath or not potentials:
+            return 0.0
+        ions = values["psi"] * self.scales.coupling * mixture.charges @ mixture.bulk_densities
 
         def imbalance(bulk: float) -> float:
-            surfaces, depths = self.surfaces, self.outline.depths
-            return ions + sum(self._wall(k, values, bulk)[2] / depths[k] for k in surfaces)
+            depths = self.outline.depths
+            return ions + sum(self._layer(k, values, bulk).field / depths[k] for k in self.surfaces)
 
-        for margin in (1.0, 100.0, 1e6) if potentials else ():
+        for margin in (1.0, 100.0, 1e6):
             low, high = min(potentials) - margin, max(potentials) + margin
             if imbalance(low) > 0 > imbalance(high):
                 return brentq(imbalance, low, high, xtol=1e-4, disp=False)

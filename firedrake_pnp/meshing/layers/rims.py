@@ -15,15 +15,17 @@ BEND, SLANT = np.radians(40), np.radians(15)
 class Ridges:
     """Each is listed twice, as seen from the side `here` and with the side `there` beyond it."""
 
-    def __init__(self, found: GroupedMesh, cell: Cell) -> None:
-        self.cell, mesh, dimension = cell, found.mesh, found.mesh.dimension
+    def __init__(self, whole: GroupedMesh, cell: Cell) -> None:
+        self.cell = cell
+        mesh, dimension = whole.mesh, whole.mesh.dimension
         outer, local = mesh.outer_sides, subsets(dimension, dimension - 1)
         ridges = mesh.facets[outer][:, local].reshape(-1, dimension - 1)
         own, other = equal_pairs(row_numbers(np.sort(ridges, axis=1)))
-        self.vertices, here, there = ridges[own], own // dimension, other // dimension
+        self.vertices = ridges[own]
+        here, there = own // dimension, other // dimension
 
         x, outward = mesh.points(outer), mesh.outward(outer)
-        self.areas, self.kinds = lengths(outward), conditions(found, cell)[outer]
+        self.areas, self.kinds = lengths(outward), conditions(whole, cell)[outer]
         self.here, self.there = self.kinds[here], self.kinds[there]
         on_ridges = x[:, local].reshape(len(ridges), -1, dimension)
         ends = on_ridges[own]
@@ -37,11 +39,11 @@ class Ridges:
         if getattr(cell.geometry, "axisymmetric", False):
             self.areas, self.spans = self.areas * x[..., 0].mean(axis=1), self.spans * ends[:, 0, 0]
 
-    def of_layers(self, surfaces: list[int], felt: float) -> np.ndarray:
+    def of_layers(self, surfaces: list[int], reach: float) -> np.ndarray:
         """Those of `surfaces` at which the layer is not flat.
 
         Such an edge changes the charge by about a Debye length's worth of surface, which matters
-        if the surface is not many times wider than `felt`. Where two conditions meet it always
+        if the surface is not many times wider than `reach`. Where two conditions meet it always
         matters: one would otherwise be imposed on the other's first cell.
         """
         is_square = self.is_concave & (abs(self.turn - np.pi / 2) < SLANT)
@@ -50,21 +52,19 @@ class Ridges:
         is_graded = ~is_same & ~is_end & np.isin(self.here, surfaces)
         for surface in surfaces:
             features = is_feature & (self.here == surface) & (self.spans > 0)
-            if self.areas[self.kinds == surface].sum() < 10 * felt * self.spans[features].sum():
+            if self.areas[self.kinds == surface].sum() < 10 * reach * self.spans[features].sum():
                 is_graded |= features
         return distinct_sets(self.vertices[is_graded])
 
-    def held_width(self) -> float:
+    def dirichlet_width(self) -> float:
         """The least area over rim of the electrodes that hold φ, and end where it is singular."""
-        cell, widths = self.cell, [np.inf]
+        cell = self.cell
+        widths = [np.inf]
         is_singular = (self.here != self.there) & ~(self.is_concave & (self.turn > BEND))
         for index, name in enumerate(cell.boundaries):
             rim = self.spans[is_singular & (self.here == index)].sum()
-            if (
-                rim
-                and name in cell.electrodes
-                and any(e.holds_potential for e in cell.effects[name])
-            ):
+            effects = cell.effects[name] if name in cell.electrodes else ()
+            if rim and any(effect.holds_potential for effect in effects):
                 widths.append(self.areas[self.kinds == index].sum() / rim)
         return float(min(widths))
 

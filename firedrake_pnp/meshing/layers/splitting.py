@@ -77,19 +77,19 @@ def with_layers(
     uncut = uncut[find_rows(uncut, edges) < 0]
     while True:
         is_merged = is_smooth[edges[:, 0]]
-        counts = np.where(is_merged, fewest[edges[:, 0]], cuts.counts)
-        shares = np.where(is_merged[:, None], distances, cuts.shares)
-        padded = (
-            np.pad(x, [(0, len(uncut)), (0, 0)][: x.ndim]) for x in (counts, shares, is_merged)
+        every = _Cuts(
+            np.vstack([edges, uncut]),
+            np.pad(np.where(is_merged, fewest[edges[:, 0]], cuts.counts), (0, len(uncut))),
+            np.pad(np.where(is_merged[:, None], distances, cuts.shares), [(0, len(uncut)), (0, 0)]),
+            np.pad(is_merged, (0, len(uncut))),
+            columns,
         )
-        counts, shares, is_merged = padded
-        every = _Cuts(np.vstack([edges, uncut]), counts, shares, is_merged, columns)
         parents, new = _cut(cleared, is_inner, every)
         is_bad = (new.determinant_range[0] <= 0) | (new.straight_determinants() <= 0)
-        culprits = cleared.cells[parents[is_bad]]
-        if not is_smooth[culprits].any():
+        suspects = cleared.cells[parents[is_bad]]
+        if not is_smooth[suspects].any():
             return substituted(cleared, is_inner[cleared.cells].any(axis=1), new)
-        is_smooth[culprits] = False
+        is_smooth[suspects] = False
 
 
 def beyond_thin_cells(
@@ -134,9 +134,8 @@ def _cones(mesh: Simplices, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count, size = faces.shape[1], mesh.dimension + 1
     local = subsets(size, count)
     near = np.flatnonzero(np.isin(mesh.cells, faces).sum(axis=1) >= count)
-    cell, which = np.divmod(
-        find_rows(faces, mesh.cells[near][:, local].reshape(-1, count)), len(local)
-    )
+    candidates = mesh.cells[near][:, local].reshape(-1, count)
+    cell, which = np.divmod(find_rows(faces, candidates), len(local))
     slots = size * near[cell, None] + local[which]
     turned = np.concatenate([np.roll(slots, turn, axis=1) for turn in range(count)])
     rays = mesh.tangents(np.repeat(turned[:, :1], count - 1, axis=1), turned[:, 1:])
@@ -216,12 +215,12 @@ def _paths(inner: int, outer: int) -> np.ndarray:
 def _cut(mesh: Simplices, is_inner: np.ndarray, cuts: _Cuts) -> tuple[np.ndarray, Simplices]:
     """The cells that replace those with both kinds of vertex, and their parents."""
     size = mesh.dimension + 1
-    stacks = np.unique(
-        np.where(cuts.is_merged, -1 - cuts.edges[:, 0], np.arange(len(cuts.edges))),
-        return_inverse=True,
-    )[1]
+    # The merged edges at a vertex share one stack of new vertices.
+    keys = np.where(cuts.is_merged, -1 - cuts.edges[:, 0], np.arange(len(cuts.edges)))
+    stacks = np.unique(keys, return_inverse=True)[1]
     below_first = mesh.vertex_count - 1 + stacks * cuts.shares.shape[1]
-    inner_counts, parts = is_inner[mesh.cells].sum(axis=1), []
+    inner_counts = is_inner[mesh.cells].sum(axis=1)
+    parts = []
     for inner in range(1, size):
         chosen = np.flatnonzero(inner_counts == inner)
         order = np.lexsort((mesh.cells[chosen], ~is_inner[mesh.cells[chosen]]))

@@ -18,10 +18,8 @@ def require_mesh_file(path: Path) -> None:
             raise InputError(KEY, f"there is no file {str(path)!r}")
         if not path.is_file():
             raise InputError(KEY, f"cannot read {str(path)!r}: it is not a regular file")
-        if path.stat().st_size > checks.MAX_MESH_BYTES:
-            raise InputError(
-                KEY, f"{path.name!r} is over the limit of {checks.MAX_MESH_BYTES} bytes"
-            )
+        if path.stat().st_size > (limit := checks.MAX_MESH_BYTES):
+            raise InputError(KEY, f"{path.name!r} is over the limit of {limit} bytes")
         path.open("rb").close()
     except OSError as error:
         raise InputError(KEY, f"cannot read {str(path)!r}: {error.strerror}") from None

@@ -17,6 +17,10 @@ from ..arrays.elements import MAX_ORDER, Batch, Contents, Element, UnreadableErr
 HEADER = re.compile(rb"\$MeshFormat\s+([\d.]+)[ \t]+([01])[ \t]+(\d+)[ \t]*\r?\n")
 SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 DAMAGED = "it is cut short or damaged"
+ONE_PARTITION = (
+    "it holds only some of the mesh's partitions; save all in one file "
+    "(Mesh.PartitionSplitMeshFiles = 0)"
+)
 
 
 def read_gmsh(content: bytes) -> Contents:
@@ -57,9 +61,8 @@ class _Numbers:
 
     def __init__(self, body: bytes, byte_order: str, width: int) -> None:
         self.body, self.position = body, 0
-        self.types = byte_order and {
-            kind: byte_order + code for kind, code in [("i", "i4"), ("n", f"i{width}"), ("d", "f8")]
-        }
+        codes = {"i": "i4", "n": f"i{width}", "d": "f8"}
+        self.types = {kind: byte_order + code for kind, code in codes.items()} if byte_order else {}
         if not byte_order:
             with warnings.catch_warnings(action="error"):
                 self.values = np.fromstring(body, sep=" ")
@@ -106,15 +109,18 @@ class _Reader:
             self._entities(self._numbers(body), section != "Entities")
         elif section in ("Nodes", "ParametricNodes", "Elements") and is_old:
             line, _, rest = body.partition(b"\n")
-            read = self._old_elements if section == "Elements" else self._old_nodes
-            read(self._numbers(rest), int(line), section)
+            if section == "Elements":
+                self._old_elements(self._numbers(rest), int(line))
+            else:
+                self._old_nodes(self._numbers(rest), int(line), section)
         elif section in ("Nodes", "Elements"):
             numbers = self._numbers(body)
             for _ in range(numbers.integers("nnnn" if self.version > 4 else "nn")[0]):
                 first, second, kind, count = numbers.integers("iiin")
                 dimension, entity = (first, second) if self.version > 4 else (second, first)
                 if section == "Nodes":
-                    self._nodes(numbers, count, "ddd" + "d" * min(dimension, 3) * (kind == 1))
+                    parameters = min(dimension, 3) if kind == 1 else 0
+                    self._nodes(numbers, count, "ddd" + "d" * parameters)
                 else:
                     self._elements(numbers, count, _element(kind), entity)
         elif section == "Periodic":
@@ -145,7 +151,7 @@ class _Reader:
                 is_seam = parent_dimension != dimension
                 self.entities[dimension, entity] = (0, ()) if is_seam else (parent, groups)
         if missing and missing - partitions[max(partitions, default=0)]:
-            raise UnreadableError(_ONE_PARTITION)
+            raise UnreadableError(ONE_PARTITION)
 
     def _nodes(self, numbers: _Numbers, count: int, kinds: str) -> None:
         if self.version > 4:
@@ -168,7 +174,7 @@ class _Reader:
             self.nodes.append(row[:, :4])
             numbers.rows(int(row[0, 4]) % 3, "d")
 
-    def _old_elements(self, numbers: _Numbers, count: int, _: str) -> None:
+    def _old_elements(self, numbers: _Numbers, count: int) -> None:
         partitions: dict[int, set[int]] = defaultdict(set)
         for element, tags, nodes in _runs(numbers, count):
             if tags.shape[1] > 3:
@@ -177,12 +183,9 @@ class _Reader:
             for group, entity in np.unique(tags, axis=0).tolist() if len(tags) > 1 else tags:
                 key = element, max(int(entity), 0), (abs(int(group)),) if group else ()
                 self.blocks[key].append(nodes[(tags == [group, entity]).all(axis=1)])
-        if (
-            partitions
-            and partitions[max(partitions)] != {0}
-            and len(partitions[max(partitions)]) < 2
-        ):
-            raise UnreadableError(_ONE_PARTITION)
+        of_cells = partitions[max(partitions, default=0)]
+        if len(of_cells) == 1 and of_cells != {0}:
+            raise UnreadableError(ONE_PARTITION)
 
     def _periodic(self, body: bytes) -> None:
         is_old = self.version < 4
@@ -212,13 +215,13 @@ class _Reader:
         facet = max(element.dimension for element, _, _ in self.blocks) - 1
         has_groups = any(groups for e, _, groups in self.blocks if e.dimension == facet)
         is_bare = not any(groups for _, _, groups in self.blocks)
-        if self.version < 4 and is_bare and self.names:
-            raise UnreadableError(
-                "it names physical groups, but has no element in them: Mesh.SaveAll = 1 drops them "
-                "from format 2. Save it without that, or as format 4.1"
-            )
         notes = []
         if self.version < 4 and is_bare:
+            if self.names:
+                raise UnreadableError(
+                    "it names physical groups, but has no element in them: Mesh.SaveAll = 1 drops "
+                    "them from format 2. Save it without that, or as format 4.1"
+                )
             notes.append(
                 "the mesh file has no physical groups, so its boundaries go by their entities' "
                 "numbers. If you made groups, Mesh.SaveAll = 1 has dropped them from format 2"
@@ -234,19 +237,12 @@ class _Reader:
         return Contents(rows[first, 1:], batches, names, periodic, notes)
 
 
-_ONE_PARTITION = (
-    "it holds only some of the mesh's partitions; save all in one file "
-    "(Mesh.PartitionSplitMeshFiles = 0)"
-)
-
-
 def _runs(numbers: _Numbers, count: int) -> Iterator[tuple[Element, np.ndarray, np.ndarray]]:
     """The tags and nodes of format 2, for each run of records with one layout."""
-    values = (
-        np.frombuffer(numbers.body, numbers.types["i"], len(numbers.body) // 4)
-        if (numbers.types)
-        else numbers.values
-    )
+    if numbers.types:
+        values = np.frombuffer(numbers.body, numbers.types["i"], len(numbers.body) // 4)
+    else:
+        values = numbers.values
     position = 0
     while count > 0:
         head = values[position : position + 3]

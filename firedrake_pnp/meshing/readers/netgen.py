@@ -21,7 +21,7 @@ import numpy as np
 
 from ...description.schema.checks import MAX_MESH_BYTES
 from ..arrays.elements import MAX_ORDER, Batch, Contents, UnreadableError, complete_element
-from .gmsh import decoded
+from .gmsh import DAMAGED, decoded
 
 # By dimension and number of vertices: the shape, and Netgen's vertices in our order.
 SHAPES = {
@@ -98,7 +98,7 @@ def _copy_mesh(path: Path, target: Path) -> int:
                 if line.strip() == b"endmesh":
                     return copy.tell()
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise UnreadableError("it is cut short or damaged") from None
+        raise UnreadableError(DAMAGED) from None
     # Netgen would take it without a word.
     raise UnreadableError(f"it has no `endmesh` within the limit of {MAX_MESH_BYTES} bytes")
 
@@ -114,12 +114,7 @@ def _convert() -> None:
         contents = _contents(mesh)
         # With this section, a 2D mesh's boundaries are numbered in the order of their drawing.
         if mesh.dim == 2 and b"\nedgedescriptors\n" in Path("mesh.vol").read_bytes():
-            drawn = {
-                group
-                for batch in contents.batches
-                if batch.element.dimension == 1
-                for group in batch.groups
-            }
+            drawn = {k for b in contents.batches if b.element.dimension == 1 for k in b.groups}
             names = {(1, number): f"segment{number}" for number in drawn} | dict(contents.names)
             contents = replace(contents, names=names, lacks_numbers=True)
         Path("contents").write_bytes(pickle.dumps(contents))

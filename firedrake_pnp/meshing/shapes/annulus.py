@@ -11,7 +11,7 @@ from ...parallel import Comm, on_root
 from ..arrays.simplices import Simplices
 from ..arrays.transfer import Triangulation, distribute, mapped
 from ..grid import Grid
-from ..layers.forecast import Lengths, Spacing
+from ..layers.forecast import Lengths, Spacing, focus
 from ..readers.netgen import NO_NETGEN, has_netgen
 
 # With 32 cells around, this puts the edges within 1e-9 of the radius from the circles.
@@ -35,9 +35,7 @@ class _Collar:
     def bend(self, points: np.ndarray) -> np.ndarray:
         """Move the logical points (complex numbers) that lie in the collar to their places."""
         relative = points - self.centre
-        edges = np.concatenate(
-            [self.angles[-1:] - 2 * np.pi, self.angles, self.angles[:1] + 2 * np.pi]
-        )
+        edges = np.hstack([self.angles[-1] - 2 * np.pi, self.angles, self.angles[0] + 2 * np.pi])
         sector = np.clip(np.searchsorted(edges, np.angle(relative)), 1, len(edges) - 1)
         middle, half = (edges[sector] + edges[sector - 1]) / 2, np.diff(edges)[sector - 1] / 2
         local = relative * np.exp(-1j * middle)
@@ -73,7 +71,7 @@ def annulus_grid(
         points = logical[:, 0] + 1j * logical[:, 1]
         for bent in [collar.bend(points) for collar in collars]:
             points = np.where(np.isnan(bent), points, bent)
-        return np.column_stack([points.real, points.imag])
+        return _xy(points)
 
     logical = distribute(made[0] if made else None, comm)
     mesh = mapped(logical, physical, GEOMETRY_DEGREE)
@@ -83,9 +81,7 @@ def annulus_grid(
 def _triangulate(
     shape: Annulus, lengths: Mapping[str, Lengths], spacing: Spacing | int
 ) -> tuple[Triangulation, list[_Collar]]:
-    inner, outer, offset = (
-        np.array([shape.inner_radius, shape.outer_radius, shape.offset]) / shape.unit
-    )
+    inner, outer, offset = np.array([*shape.ends, shape.offset]) / shape.unit
     gap = outer - inner - abs(offset)
     depth = gap / (3 if isinstance(spacing, Spacing) else max(spacing, 3))
     walls = [("inner", offset, inner, min(depth, inner)), ("outer", 0.0, outer, -depth)]
@@ -98,11 +94,10 @@ def _triangulate(
                 debye = lengths[name][1][0]
                 decay = np.exp(min(abs(step) / (3 * debye), 50))
                 size = min(size, max(1.7 * spacing.fineness * debye * decay, outer / 150))
-    points, cells = _core(
-        [(centre, radius + step) for _, centre, radius, step in walls], size, depth
-    )
+    circles = [(centre, radius + step) for _, centre, radius, step in walls]
+    points, cells = _core(circles, size, depth)
 
-    core = Simplices.straight(cells, np.column_stack([points.real, points.imag])[cells])
+    core = Simplices.straight(cells, _xy(points)[cells])
     edge = np.unique(core.facets[core.outer_sides])
     blocks, facets, collars = [cells], {}, []
     for marker, (name, centre, radius, step) in enumerate(walls, start=1):
@@ -112,10 +107,7 @@ def _triangulate(
         points[ring] = centre + (radius + step) * np.exp(1j * angles)
         distances = np.array([0, abs(step)])
         if isinstance(spacing, Spacing):
-            foci = [
-                (np.zeros(1), np.array([radius])),
-                *([lengths[name]] if name in lengths else []),
-            ]
+            foci = [focus(0.0, radius), lengths[name]] if name in lengths else [focus(0.0, radius)]
             distances = Spacing(spacing.fineness, 0.5).nodes([0.0, abs(step)], foci)
         # Bounded, so that the innermost logical layer stays far above rounding.
         ratio = np.exp(-np.sign(step) * min(2 * np.pi / len(ring), 12 / len(distances)))
@@ -126,8 +118,11 @@ def _triangulate(
             blocks.append(np.column_stack([last, np.roll(last, -1), ring]))
             blocks.append(np.column_stack([np.roll(last, -1), np.roll(ring, -1), ring]))
         facets[marker] = np.column_stack([ring, np.roll(ring, -1)])
-    coordinates = np.column_stack([points.real, points.imag])
-    return Triangulation(coordinates, np.concatenate(blocks), facets), collars
+    return Triangulation(_xy(points), np.concatenate(blocks), facets), collars
+
+
+def _xy(points: np.ndarray) -> np.ndarray:
+    return np.column_stack([points.real, points.imag])
 
 
 def _core(

@@ -1,7 +1,7 @@
 """Tensor-product meshes: intervals, radial cells, rectangles, boxes and channels."""
 
-import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import permutations
 
 import firedrake as fd
@@ -13,80 +13,83 @@ from ...description.geometry.shapes import SIDES, Channel, Cuboid, Patch, Shape,
 from ...errors import InputError
 from ...parallel import Comm
 from ..arrays.transfer import Triangulation, distribute, mapped
-from ..grid import Grid
+from ..grid import Grid, Marker
 from ..labels import label_zones
-from ..layers.forecast import FACES, Lengths, Spacing, gel_key
+from ..layers.forecast import FACES, Lengths, Spacing, focus, gel_key
 
 
 def graded_axes(
     shape: Shape, cell: Cell, lengths: Mapping[str, Lengths], spacing: Spacing
 ) -> list[np.ndarray]:
-    patches = _patches(shape)
+    """Return the mesh lines along each axis, graded so that they resolve the `lengths`."""
+    line = Segment(shape, cell.regions)
+    inner = [
+        (x / shape.unit + side * distance, length)
+        for key, (distance, length) in lengths.items()
+        if key not in shape.areas
+        for x, side in _inner_faces(line, key).items()
+    ]
     axes = []
-    for axis, (low, high) in enumerate(_ranges(shape)):
-        breaks, foci = [low, high], []
-        if isinstance(shape, Shell) and low:
-            foci.append((np.array([low]), np.array([low / 2])))
-        breaks += _interfaces(shape, cell)
-        for name, (distance, length) in lengths.items():
-            if name not in shape.areas:
-                places = _faces(cell, name)
-                foci += [(x / shape.unit + side * distance, length) for x, side in places.items()]
-                continue
-            side = _side_index(patches[name].side if name in patches else name)
-            if side // 2 == axis:
-                foci.append((high - distance if side % 2 else low + distance, length))
-        for name in set(cell.reservoirs) & set(SIDES[2 * axis : 2 * axis + 2]):
-            # A reservoir cuts off the layer of a side that meets it, within a Debye length.
-            crossing = [k for k in lengths if k in SIDES and SIDES.index(k) // 2 != axis]
-            end = np.array([high if SIDES.index(name) % 2 else low])
-            foci += [(end, 2 * lengths[k][1][:1]) for k in crossing]
-        for name, patch in patches.items():
-            span = np.array(patch.spans.get(axis, ())) / shape.unit
-            for end in span:
-                if min(abs(end - other) for other in breaks) > 1e-9 * high:
-                    breaks.append(end)
-                if name in lengths and 1e-9 < end / high < 1 - 1e-9:
-                    # Its first length is the Debye length. Refinement does the rest.
-                    foci.append((np.array([end]), np.minimum(lengths[name][1][:1], np.ptp(span))))
-        axes.append(spacing.nodes(sorted(breaks), foci))
+    for axis in range(shape.dimension):
+        fixed = sorted(breaks(shape, axis) + _interfaces(line))
+        axes.append(spacing.nodes(fixed, inner + _foci(shape, cell, lengths, axis)))
     return axes
 
 
-def _interfaces(shape: Shape, cell: Cell) -> list[float]:
-    return (
-        [part.start / shape.unit for part in Segment(cell.geometry, cell.regions).stretches[1:]]
-        if cell.regions
-        else []
-    )
+def breaks(shape: Shape, axis: int) -> list[float]:
+    """Return the ends of an axis, and those of the patches along it, in the mesh's unit."""
+    low, high = _ranges(shape)[axis]
+    ends = [low, high]
+    for patch in _patches(shape).values():
+        for end in np.array(patch.spans.get(axis, ())) / shape.unit:
+            if min(abs(end - other) for other in ends) > 1e-9 * high:
+                ends.append(end)
+    return ends
 
 
-def _faces(cell: Cell, key: str) -> dict[float, int]:
-    """The inner places, in m, that a key of the lengths is for, and the side of each layer."""
+def _foci(shape: Shape, cell: Cell, lengths: Mapping[str, Lengths], axis: int) -> list[Lengths]:
+    """Return where along an axis the boundaries need small cells."""
+    low, high = _ranges(shape)[axis]
+    patches = _patches(shape)
+    foci = [focus(low, low / 2)] if isinstance(shape, Shell) and low else []
+    for name in [key for key in lengths if key in shape.areas]:
+        # The first length is the Debye length.
+        distance, length = lengths[name]
+        normal, is_far = divmod(_side_index(patches[name].side if name in patches else name), 2)
+        if normal == axis:
+            foci.append((high - distance if is_far else low + distance, length))
+        elif name in patches:
+            # Refinement does the rest at a patch's rims.
+            span = np.array(patches[name].spans[axis]) / shape.unit
+            rims = [end for end in span if 1e-9 < end / high < 1 - 1e-9]
+            foci += [focus(end, min(length[0], np.ptp(span))) for end in rims]
+        else:
+            # A reservoir cuts off the layer of a side that meets it, within a Debye length.
+            ends = zip(SIDES[2 * axis :], (low, high), strict=False)
+            foci += [focus(end, 2 * length[0]) for side, end in ends if side in cell.reservoirs]
+    return foci
+
+
+def _interfaces(line: Segment) -> list[float]:
+    """Return where a 1D shape's regions begin and end, in the mesh's unit."""
+    return [part.start / line.shape.unit for part in line.stretches[1:]]
+
+
+def _inner_faces(line: Segment, key: str) -> dict[float, int]:
+    """Return the places in m that a key of the lengths is for, each with the side of its layer."""
     if key == FACES:
-        return {
-            x: side
-            for name in cell.solids
-            for x, side in Segment(cell.geometry, cell.regions).wetted(name).items()
-        }
-    gel = next(
-        (
-            part
-            for part in Segment(cell.geometry, cell.regions).stretches
-            if gel_key(part.region or "") == key
-        ),
-        None,
-    )
-    if gel is None:
-        return Segment(cell.geometry, cell.regions).wetted(key)
-    return dict.fromkeys([gel.start, gel.stop], 0)
+        return {x: side for name in line.solids for x, side in line.wetted(name).items()}
+    for start, stop, region in line.stretches:
+        if region and gel_key(region) == key:
+            return {start: 0, stop: 0}
+    return line.wetted(key)
 
 
 def uniform_axes(shape: Shape, cell: Cell, cells: int) -> list[np.ndarray]:
     """Equal cells, but for the lines nearest to the ends of patches and regions, which move."""
     axes = [np.linspace(low, high, cells + 1) for low, high in _ranges(shape)]
     taken: set[tuple[int, int]] = {(axis, end) for axis in range(3) for end in (0, cells)}
-    ends = [("the regions", 0, end) for end in _interfaces(shape, cell)]
+    ends = [("the regions", 0, end) for end in _interfaces(Segment(shape, cell.regions))]
     for name, patch in _patches(shape).items():
         for axis, span in patch.spans.items():
             ends += [(f"the patch {name!r}", axis, end / shape.unit) for end in span]
@@ -99,35 +102,27 @@ def uniform_axes(shape: Shape, cell: Cell, cells: int) -> list[np.ndarray]:
     return axes
 
 
-def count_cells(counts: Sequence[int]) -> int:
-    return math.prod(counts) * math.factorial(len(counts))
-
-
 def tensor_grid(shape: Shape, cell: Cell, axes: Sequence[np.ndarray], comm: Comm) -> Grid:
-    def physical(indices: np.ndarray) -> np.ndarray:
-        lines = np.rint(indices).astype(int)
-        return np.column_stack([nodes[lines[:, axis]] for axis, nodes in enumerate(axes)])
-
+    """Return the grid between these lines. Its logical mesh has them at whole numbers."""
     if isinstance(shape, Channel):
         counts = [len(nodes) - 1 for nodes in axes]
         mesh = fd.PeriodicRectangleMesh(*counts, *counts, direction="x", comm=comm)
-        mesh.coordinates.dat.data[:] = physical(mesh.coordinates.dat.data_ro)
+        mesh.coordinates.dat.data[:] = on_axes(axes, mesh.coordinates.dat.data_ro)
         return Grid(mesh, mesh, shape.unit, {"bottom": 3, "top": 4})
 
-    markers = boundary_numbers(shape)
-    whole = triangulate(shape, axes, markers) if comm.rank == 0 or cell.regions else None
+    whole = triangulate(shape, axes) if comm.rank == 0 or cell.regions else None
     zones, inner = _label_line(whole, shape, cell, axes[0]) if whole and cell.regions else ({}, {})
     logical = distribute(whole if comm.rank == 0 else None, comm)
+    mesh = mapped(logical, partial(on_axes, axes))
+    markers: dict[str, Marker] = {**boundary_numbers(shape), **{name: [] for name in inner}}
     power = shape.power if isinstance(shape, Shell) else int(getattr(shape, "axisymmetric", 0))
-    return Grid(
-        mapped(logical, physical),
-        logical,
-        shape.unit,
-        {**markers, **{k: [] for k in inner}},
-        power,
-        zones,
-        inner,
-    )
+    return Grid(mesh, logical, shape.unit, markers, power, zones, inner)
+
+
+def on_axes(axes: Sequence[np.ndarray], indices: np.ndarray) -> np.ndarray:
+    """Return the points at which the lines with these indices cross."""
+    lines = np.rint(indices).astype(int)
+    return np.column_stack([nodes[lines[:, axis]] for axis, nodes in enumerate(axes)])
 
 
 def boundary_numbers(shape: Shape) -> dict[str, int]:
@@ -142,20 +137,12 @@ def _label_line(
     """Mark a 1D shape's regions and its solids' faces, and give the markers of both."""
     x = nodes * shape.unit
     centres = x[whole.cells].mean(axis=1)
-    members = {
-        k: (start < centres) & (centres < stop)
-        for start, stop, k in Segment(cell.geometry, cell.regions).stretches
-        if k
-    }
+    line = Segment(shape, cell.regions)
+    members = {k: (start < centres) & (centres < stop) for start, stop, k in line.stretches if k}
     faces = [name for name in cell.boundaries if name not in shape.areas]
     inner = {name: marker for marker, name in enumerate(faces, start=len(SIDES) + 1)}
     for name, marker in inner.items():
-        whole.facets[marker] = np.array(
-            [
-                [abs(x - place).argmin()]
-                for place in Segment(cell.geometry, cell.regions).wetted(name)
-            ]
-        )
+        whole.facets[marker] = np.array([[abs(x - place).argmin()] for place in line.wetted(name)])
     return label_zones(cell, members, whole.regions), inner
 
 
@@ -164,10 +151,9 @@ def _patches(shape: Shape) -> Mapping[str, Patch]:
 
 
 def _ranges(shape: Shape) -> list[tuple[float, float]]:
-    if isinstance(shape, Shell):
-        return [(shape.inner_radius / shape.unit, shape.outer_radius / shape.unit)]
-    size = shape.size if isinstance(shape, Cuboid) else [shape.extent]
-    return [(0.0, length / shape.unit) for length in size]
+    """Return the two ends of each axis, in the mesh's unit."""
+    ends = [(0.0, length) for length in shape.size] if isinstance(shape, Cuboid) else [shape.ends]
+    return [(low / shape.unit, high / shape.unit) for low, high in ends]
 
 
 def _side_index(side: str) -> int:
@@ -187,9 +173,8 @@ def _simplices(vertices: np.ndarray) -> np.ndarray:
     return np.concatenate(simplices)
 
 
-def triangulate(
-    shape: Shape, axes: Sequence[np.ndarray], markers: Mapping[str, int]
-) -> Triangulation:
+def triangulate(shape: Shape, axes: Sequence[np.ndarray]) -> Triangulation:
+    markers = boundary_numbers(shape)
     counts = [len(nodes) for nodes in axes]
     indices = np.indices(counts).reshape(len(axes), -1).T
     vertices = np.arange(len(indices)).reshape(counts)

@@ -26,7 +26,7 @@ Line = Sequence[Point]
 class Sketch:
     """Triangles, the boundaries' edges, and the arcs among those. Equal points are one vertex."""
 
-    def __init__(self, shape: Hemispherical, cells: int | None) -> None:
+    def __init__(self, shape: Hemispherical, cells: int | None = None) -> None:
         """With a number of `cells` across the mouth it is not graded."""
         self.shape, self.radius = shape, shape.reservoir_radius / shape.unit
         self.across = np.linspace(0, 1, cells + 1) if cells else np.array([0, 0.55, 1])
@@ -37,13 +37,19 @@ class Sketch:
         self.edges: dict[str, list[Line]] = {name: [] for name in shape.areas}
         self.arcs: list[tuple[Line, Point]] = []
         self.rims: list[Point] = []
+        if isinstance(shape, Pore):
+            self._pore(shape)
+        elif isinstance(shape, Disc):
+            self._disc(shape)
 
     def _numbers(self, line: Line) -> list[int]:
         return [self.vertices.setdefault(point, len(self.vertices)) for point in line]
 
-    def strip(self, lines: Sequence[Line], places: Sequence[np.ndarray], region: int) -> None:
+    def _strip(self, lines: Sequence[Line], places: Sequence[np.ndarray], region: int) -> None:
         """Fill the gap between two lines, whose points lie at rising `places` along them."""
-        (a, b), (s, t), i, j = map(self._numbers, lines), places, 0, 0
+        a, b = map(self._numbers, lines)
+        s, t = places
+        i = j = 0
         while i + j < len(a) + len(b) - 2:
             if j == len(b) - 1 or (i < len(a) - 1 and s[i] + s[i + 1] <= t[j] + t[j + 1]):
                 self.cells.append((a[i], a[i + 1], b[j], region))
@@ -52,7 +58,7 @@ class Sketch:
                 self.cells.append((a[i], b[j + 1], b[j], region))
                 j += 1
 
-    def rings(self, mouth: float) -> list[float]:
+    def _rings(self, mouth: float) -> list[float]:
         """The radii from a rim outwards. They count from the outside, so that two mouths agree."""
         radii, first = [self.radius], mouth * (2 - self.across[-2])
         while radii[-1] / self.growth > self.growth**0.5 * first:
@@ -63,9 +69,9 @@ class Sketch:
         between = mouth + np.geomspace(near, far, max(count, 0), endpoint=False)
         return [mouth, *between.tolist(), *radii[::-1]]
 
-    def hemisphere(self, name: str, mouth: float, level: float, sense: int) -> Line:
+    def _hemisphere(self, name: str, mouth: float, level: float, sense: int) -> Line:
         """On the plane y = `level`, to the side `sense`. Gives its points on that plane."""
-        radii = [*(mouth * self.across[:-1]), *self.rings(mouth)]
+        radii = [*(mouth * self.across[:-1]), *self._rings(mouth)]
         lines, places = [], []
         for radius in radii:
             count = int(np.ceil(self.sectors * min(radius / mouth, 1)))
@@ -73,23 +79,23 @@ class Sketch:
             x, y = np.sin(np.pi / 2 * (1 - places[-1])), np.sin(np.pi / 2 * places[-1])
             lines.append(list(zip(radius * x, level + sense * radius * y, strict=True)))
         for index in range(len(radii) - 1):
-            self.strip(lines[index : index + 2], places[index : index + 2], ELECTROLYTE)
+            self._strip(lines[index : index + 2], places[index : index + 2], ELECTROLYTE)
         self.edges[name] += pairwise(lines[-1])
         self.arcs += [(edge, (0.0, level)) for edge in pairwise(lines[-1])]
         self.rims.append((mouth, level))
         return [line[0] for line in lines]
 
-    def disc(self, shape: Disc) -> None:
-        floor = list(pairwise(self.hemisphere("outer", shape.radius / shape.unit, 0.0, 1)))
+    def _disc(self, shape: Disc) -> None:
+        floor = list(pairwise(self._hemisphere("outer", shape.radius / shape.unit, 0.0, 1)))
         self.edges["disc"] += floor[: len(self.across) - 1]
         self.edges["plane"] += floor[len(self.across) - 1 :]
 
-    def pore(self, shape: Pore) -> None:
+    def _pore(self, shape: Pore) -> None:
         length, radii = shape.length / shape.unit, np.array(shape.radii) / shape.unit
         for name, mouth, level, sense in zip(
             ("bottom", "top"), radii, (0.0, length), (-1, 1), strict=True
         ):
-            floor = self.hemisphere(name, mouth, level, sense)
+            floor = self._hemisphere(name, mouth, level, sense)
             self.edges["faces"] += pairwise(floor[len(self.across) - 1 :])
         slant, fineness = np.hypot(length, np.ptp(radii)), 2 / (len(self.across) - 1)
         spacing = Spacing(fineness, fineness * (1 / 3 if slant > 2 * radii.min() else 1))
@@ -99,18 +105,19 @@ class Sketch:
         self.edges["wall"] += pairwise(walls)
         rows = [[(r * share, y) for share in self.across] for r, y in walls]
         for pair in pairwise(rows):
-            self.strip(pair, [self.across] * 2, ELECTROLYTE)
+            self._strip(pair, [self.across] * 2, ELECTROLYTE)
         if shape.regions:
             self._membrane(walls, radii)
 
     def _membrane(self, walls: Line, radii: np.ndarray) -> None:
-        rows, length = [], walls[-1][1]
+        length = walls[-1][1]
+        rows = []
         for r, y in walls:
-            depth, beyond = min(y, length - y), self.rings(radii[int(2 * y > length)])[1:-1]
+            depth, beyond = min(y, length - y), self._rings(radii[int(2 * y > length)])[1:-1]
             kept = [x for x in beyond if x > r + 0.6 * min(depth, self.radius - r)]
             rows.append([(x, y) for x in [r, *kept, self.radius]])
         for pair in pairwise(rows):
-            self.strip(pair, [np.log([x for x, _ in row]) for row in pair], MEMBRANE)
+            self._strip(pair, [np.log([x for x, _ in row]) for row in pair], MEMBRANE)
 
     def rim_vertices(self) -> np.ndarray:
         return np.array(self._numbers(self.rims))[:, None]
@@ -134,15 +141,6 @@ class Sketch:
         facets = {numbers[k]: np.array(list(map(self._numbers, v))) for k, v in self.edges.items()}
         regions = dict.fromkeys(getattr(self.shape, "regions", ()), MEMBRANE)
         return GroupedMesh.of_shape(mesh, facets, numbers, regions)
-
-
-def sketched(shape: Hemispherical, cells: int | None) -> Sketch:
-    sketch = Sketch(shape, cells)
-    if isinstance(shape, Pore):
-        sketch.pore(shape)
-    elif isinstance(shape, Disc):
-        sketch.disc(shape)
-    return sketch
 
 
 def rim_radii(shape: Hemispherical, tolerance: float, layer: float) -> np.ndarray:

@@ -5,22 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..description.cell import Cell, require_boundary
-from ..description.geometry.placement import DRY_RESERVOIR, NO_ELECTROLYTE
-from ..description.geometry.shapes import FiredrakeMesh, MeshFile
-from ..errors import InputError, suggestion
-from .arrays import joining
-from .arrays.editing import subdivided
-from .arrays.grouped import GroupedMesh
-from .arrays.orientation import is_inverted, oriented
-from .arrays.simplices import Simplices
-from .labels import FREE, conditions, is_solid, parted_at_conductors, wet_part, zone_marks
+from ...description.cell import Cell, require_boundary
+from ...description.geometry.placement import DRY_RESERVOIR, NO_ELECTROLYTE
+from ...description.geometry.shapes import FiredrakeMesh, MeshFile
+from ...errors import InputError, suggestion
+from ..arrays.editing import subdivided
+from ..arrays.grouped import GroupedMesh
+from ..arrays.orientation import is_inverted, oriented
+from ..arrays.simplices import Simplices
+from ..labels import (
+    FREE,
+    boundaries_at,
+    conditions,
+    is_conducting,
+    is_dry,
+    is_on,
+    is_solid,
+    wet_part,
+    zone_marks,
+)
+from . import joining
+from .sheets import parted_at_conductors
 
-# A cell narrower than this holds no molecule. One wider than that is more likely a slip.
+# In m. A cell narrower than ATOM holds no molecule, and one wider than LARGE is likely a slip.
 ATOM, LARGE = 0.5e-9, 0.1
 
 
-def size_doubts(cell: Cell, unit: float, extent: float) -> list[str]:
+def size_warnings(cell: Cell, unit: float, extent: float) -> list[str]:
     """`extent` is in the mesh's own coordinates."""
     size = extent * unit
     cause = f"with a unit of {unit:g} m the cell is {size:.3g} m across"
@@ -48,12 +59,12 @@ def check_half_plane(dimension: int, least_x: float, extent: float) -> None:
 
 
 class Inspection:
-    """Leaves the mended mesh in `found`, and in `doubts` what to warn of."""
+    """Leaves the mended mesh in `whole`, and in `doubts` what to warn of."""
 
-    def __init__(self, found: GroupedMesh, cell: Cell, key: str) -> None:
+    def __init__(self, whole: GroupedMesh, cell: Cell, key: str, notes: Sequence[str] = ()) -> None:
         assert isinstance(cell.geometry, MeshFile | FiredrakeMesh)
-        self.found, self.cell, self.key = found, cell, key
-        self.doubts = size_doubts(cell, cell.geometry.unit, self.mesh.extent)
+        self.whole, self.cell, self.key = whole, cell, key
+        self.warnings = [*notes, *size_warnings(cell, cell.geometry.unit, self.mesh.extent)]
         self.periodic: list[str] = []
         self._check_cells()
         self._replace(oriented(self.mesh))
@@ -61,47 +72,44 @@ class Inspection:
             self._settle_axis()
         self._check_regions()
         self._check_names()
-        unmended = self.mesh
+        unrepaired = self.mesh
         self._join_seams()
         self._name_faces()
         self._check_contact()
         self._part_at_sheets()
         self._join_periods()
-        self._check_pieces()
-        self.is_reconnected = self.mesh is not unmended
+        if cell.solids:
+            self._check_solid_pieces()
+        self._check_wet_pieces()
+        self.is_reconnected = self.mesh is not unrepaired
         self._note_unused_volumes()
 
     @property
     def mesh(self) -> Simplices:
-        return self.found.mesh
+        return self.whole.mesh
 
     def _replace(self, mesh: Simplices) -> None:
-        self.found = self.found.with_mesh(mesh)
+        self.whole = self.whole.with_mesh(mesh)
 
-    def conditions(self) -> np.ndarray:
-        """For each side, the index of its boundary among the cell's, or FREE."""
-        return conditions(self.found, self.cell)
+    def _is_free(self) -> np.ndarray:
+        """Return whether each side has no condition."""
+        return conditions(self.whole, self.cell) == FREE
 
     def _free_sides(self) -> np.ndarray:
-        outer = self.mesh.outer_sides
-        return outer[self.conditions()[outer] == FREE]
+        """Return the outer sides that have no condition."""
+        return np.flatnonzero(self._is_free() & (self.mesh.opposites < 0))
 
-    def _near(self, cells: np.ndarray) -> str:
-        return _point(self.mesh.corners[cells[0]].mean(axis=0))
+    def _near_sides(self, sides: np.ndarray) -> str:
+        return _near(self.mesh.points(sides[:1])[0])
 
     def _check_cells(self) -> None:
-        if len(bad := np.flatnonzero(is_inverted(self.mesh))):
-            advice = ""
-            if self.mesh.degree > 1:
-                advice = (
-                    ". Curving a thin cell does that: thicken it, or set Mesh.HighOrderOptimize"
-                )
-            places = ", ".join(self._near(bad[k:]) for k in range(min(len(bad), 3)))
-            raise InputError(
-                self.key,
+        if len(bad := self.mesh.corners[is_inverted(self.mesh)]):
+            message = (
                 f"the mesh has {len(bad)} inverted cell(s), which turn over, overlap or have no "
-                f"volume, near {places}{advice}",
+                f"volume, near {', '.join(map(_near, bad[:3]))}"
             )
+            advice = ". Curving a thin cell does that: thicken it, or set Mesh.HighOrderOptimize"
+            raise InputError(self.key, message + advice if self.mesh.degree > 1 else message)
 
     def _settle_axis(self) -> None:
         """Put on the axis what a CAD tolerance has left beside it. The axis takes no condition."""
@@ -112,7 +120,7 @@ class Inspection:
         is_along = np.ptp(x[..., 0], axis=1) < 1e-3 * np.ptp(x[..., 1], axis=1)
         is_along &= abs(x[..., 0]).max(axis=1) <= 1e-6 * mesh.extent
         # A nanowire in a wide cell is as near to the axis, and has a condition.
-        is_along &= (x[..., 0].min(axis=1) <= 0) | (self.conditions()[outer] == FREE)
+        is_along &= (x[..., 0].min(axis=1) <= 0) | self._is_free()[outer]
         is_along &= x[..., 0].max(axis=1) <= 1e-3 * mesh.shortest_edges()[outer // 3]
         is_moved = np.isin(mesh.cells, mesh.facets[outer[is_along]]) | (mesh.corners[..., 0] < 0)
         shifts = -mesh.corners * is_moved[..., None] * [1, 0]
@@ -123,66 +131,65 @@ class Inspection:
         self._replace(replace(moved, sides=sides))
 
     def _check_regions(self) -> None:
-        found, taken = self.found, dict[str, np.ndarray]()
+        whole = self.whole
+        taken: dict[str, np.ndarray] = {}
         for name in self.cell.regions:
-            if not found.region_groups_of(name):
-                known = suggestion(name, found.region_names)
+            if not whole.region_groups_of(name):
+                known = suggestion(name, whole.region_names)
                 raise InputError(f"region.{name}", f"the mesh has no such volume; {known}")
-            taken[name] = np.intersect1d(zone_marks(found, [name]), self.mesh.regions)
+            taken[name] = np.intersect1d(zone_marks(whole, [name]), self.mesh.regions)
             for other, marks in taken.items():
                 if other != name and len(np.intersect1d(marks, taken[name])):
                     raise InputError(f"region.{name}", f"overlaps the region {other!r}")
-        if is_solid(found, self.cell).all():
+        if is_solid(whole, self.cell).all():
             raise InputError(f"region.{next(iter(self.cell.solids))}", NO_ELECTROLYTE)
 
     def _note_unused_volumes(self) -> None:
-        found = self.found
-        marks = np.setdiff1d(self.mesh.regions, zone_marks(found, list(self.cell.regions)))
-        left, names = set[int]().union(*(found.region_groups[mark] for mark in marks)), []
-        for name, groups in sorted(found.region_names.items(), key=lambda each: each[0].isdigit()):
+        whole = self.whole
+        marks = np.setdiff1d(self.mesh.regions, zone_marks(whole, self.cell.regions))
+        left = set[int]().union(*(whole.region_groups[mark] for mark in marks))
+        names = []
+        for name, groups in sorted(whole.region_names.items(), key=lambda each: each[0].isdigit()):
             if groups & left:
                 names.append(name)
                 left -= groups
-        names += ["(no group)"] * bool(names and 0 in marks)
+        if names and 0 in marks:
+            names.append("(no group)")
         if len(names) > 1:
-            self.doubts.append(
+            self.warnings.append(
                 f"the mesh has several volume groups, {_listed(names)}. All are solved as "
                 "electrolyte; a [region] table says what one is"
             )
 
-    def _is_dry(self) -> np.ndarray:
-        """For each side, whether its cell is solid."""
-        return np.repeat(is_solid(self.found, self.cell), self.mesh.dimension + 1)
-
     def _name_faces(self) -> None:
-        """A solid's name is also that of its wetted faces, but for those with another condition."""
+        """Give a solid's name to its wetted faces, but for those with another condition."""
+        opposites, dry = self.mesh.opposites, is_dry(self.whole, self.cell)
+        faces_liquid = (opposites >= 0) & ~dry[opposites]
         for name in self.cell.boundaries:
-            if name in self.cell.solids and not self.found.groups_of(name):
-                opposites, size = self.mesh.opposites, self.mesh.dimension + 1
-                is_own = np.repeat(np.isin(self.mesh.regions, zone_marks(self.found, [name])), size)
-                is_face = is_own & (opposites >= 0) & ~self._is_dry()[opposites]
-                if not len(sides := np.flatnonzero(is_face & (self.conditions() == FREE))):
+            if name in self.cell.solids and not self.whole.groups_of(name):
+                is_own = np.isin(self.mesh.regions, zone_marks(self.whole, [name]))
+                is_face = is_own.repeat(self.mesh.dimension + 1) & faces_liquid
+                if not len(sides := np.flatnonzero(is_face & self._is_free())):
                     raise InputError(f"boundary.{name}", "has no face on the electrolyte")
-                self.found = self.found.with_boundary(name, np.append(sides, opposites[sides]))
-        is_dry, kinds = self._is_dry(), self.conditions()
+                self.whole = self.whole.with_boundary(name, np.append(sides, opposites[sides]))
         for name in self.cell.reservoirs:
-            if is_dry[kinds == list(self.cell.boundaries).index(name)].all():
+            if dry[is_on(self.whole, self.cell, [name])].all():
                 raise InputError(f"boundary.{name}", DRY_RESERVOIR)
 
     def _check_names(self) -> None:
         taken: dict[str, np.ndarray] = {}
         for name in self.cell.boundaries:
-            key, groups = f"boundary.{name}", self.found.groups_of(name)
+            key, groups = f"boundary.{name}", self.whole.groups_of(name)
             if not groups and name in self.cell.solids:
                 continue
             if not groups:
-                require_boundary(name, self.found.names)
-            own = np.flatnonzero(self.found.is_in(groups))
-            if groups & self.found.strays:
+                require_boundary(name, self.whole.names)
+            own = np.flatnonzero(self.whole.is_in(groups))
+            if groups & self.whole.strays:
                 cause = "has facets that belong to no cell; in Gmsh, embed them in the domain"
                 if not len(own):
                     raise InputError(key, cause)
-                self.doubts.append(f"{key}: {cause}. They are left out")
+                self.warnings.append(f"{key}: {cause}. They are left out")
             if not len(own):
                 raise InputError(key, "has no area: it is the axis, or empty")
             for other, theirs in taken.items():
@@ -194,12 +201,9 @@ class Inspection:
                     )
             taken[name] = own
 
-    def _near_sides(self, sides: np.ndarray) -> str:
-        return _point(self.mesh.points(sides[:1])[0].mean(axis=0))
-
     def _join_seams(self) -> None:
         if len(pairs := joining.matches(self.mesh, self._free_sides())):
-            self.doubts.append(
+            self.warnings.append(
                 f"pieces of the mesh touch without sharing nodes, near {self._near_sides(pairs[0])}"
                 ", and are joined there. To keep a wall between them, name it in the case"
             )
@@ -224,31 +228,29 @@ class Inspection:
             )
 
     def _part_at_sheets(self) -> None:
-        kinds, opposites, is_dry = self.conditions(), self.mesh.opposites, self._is_dry()
-        for index in np.unique(
-            kinds[(kinds != FREE) & (opposites >= 0) & ~is_dry & ~is_dry[opposites]]
-        ):
-            name = list(self.cell.boundaries)[index]
+        opposites, dry = self.mesh.opposites, is_dry(self.whole, self.cell)
+        is_immersed = (opposites >= 0) & ~dry & ~dry[opposites]
+        for name in boundaries_at(self.whole, self.cell, is_immersed):
             if not self.cell.boundaries[name].is_conductor:
                 raise InputError(
                     f"boundary.{name}",
                     "lies inside the domain, where its charge could be one face's or both's. "
                     "Give the wall a thickness, and leave that out of the mesh or make it a solid",
                 )
-            self.doubts.append(
+            self.warnings.append(
                 f"boundary.{name}: lies inside the domain. It is solved as a thin sheet with "
                 "electrolyte on both faces, and its area counts both"
             )
-        self.found = parted_at_conductors(self.found, self.cell)
+        self.whole = parted_at_conductors(self.whole, self.cell)
 
     def _period_sides(self, group: int) -> np.ndarray:
         free = self._free_sides()
-        return free[self.found.is_in([group])[free]]
+        return free[self.whole.is_in([group])[free]]
 
     def _join_periods(self) -> None:
         """Faces with a condition are copies only in their meshes."""
         periods = []
-        for group, shift in self.found.periods:
+        for group, shift in self.whole.periods:
             sides = self._period_sides(group)
             if shift is None and len(sides):
                 raise InputError(
@@ -271,42 +273,41 @@ class Inspection:
         self.periodic = list(dict.fromkeys(map(_point, shifts)))
 
     def _check_solid_pieces(self) -> None:
-        if not self.cell.solids:
-            return
-        labels, size = joining.pieces(self.mesh), self.mesh.dimension + 1
-        conductors = [k for k, b in enumerate(self.cell.boundaries.values()) if b.is_conductor]
-        is_held = np.isin(self.conditions(), conductors) | ~self._is_dry()
-        for label in np.setdiff1d(labels, labels[np.flatnonzero(is_held) // size]):
+        is_anchor = is_conducting(self.whole, self.cell) | ~is_dry(self.whole, self.cell)
+        labels = joining.pieces(self.mesh)
+        if len(floating := _pieces_without(labels, is_anchor)):
             raise InputError(
                 self.key,
-                f"the solid near {self._near(np.flatnonzero(labels == label))} touches neither the "
-                "electrolyte nor an electrode, so nothing fixes its potential",
+                f"the solid near {_near(self.mesh.corners[labels == floating[0]][0])} touches "
+                "neither the electrolyte nor an electrode, so nothing fixes its potential",
             )
 
-    def _check_pieces(self) -> None:
-        self._check_solid_pieces()
-        wet = wet_part(self.found, self.cell)
+    def _check_wet_pieces(self) -> None:
+        wet = wet_part(self.whole, self.cell)
         labels = joining.pieces(wet.mesh)
-        if not labels.any():
-            return
-        names, size = list(self.cell.boundaries), self.mesh.dimension + 1
-        kinds = conditions(wet, self.cell)
-        is_open = np.isin(kinds, [names.index(name) for name in self.cell.reservoirs])
-        sealed = np.setdiff1d(labels, labels[np.flatnonzero(is_open) // size])
-        if not len(sealed):
+        sealed = _pieces_without(labels, is_on(wet, self.cell, self.cell.reservoirs))
+        if not labels.any() or not len(sealed):
             return
         is_within = labels == sealed[np.bincount(labels)[sealed].argmin()]
-        own = np.setdiff1d(kinds.reshape(-1, size)[is_within], [FREE])
+        own = boundaries_at(wet, self.cell, is_within.repeat(wet.mesh.dimension + 1))
         x = wet.mesh.corners[is_within]
         raise InputError(
             self.key,
             f"the {'electrolyte' if self.cell.solids else 'mesh'} is in {labels.max() + 1} pieces, "
-            f"and the one from {_point(x.min((0, 1)))} "
-            f"to {_point(x.max((0, 1)))}"
-            + (f", with {_listed([names[k] for k in own])}," if len(own) else "")
+            f"and the one from {_point(x.min((0, 1)))} to {_point(x.max((0, 1)))}"
+            + (f", with {_listed(own)}," if own else "")
             + " has no reservoir. No ion can reach it: solve it as a closed cell of its own, or "
             "leave it out",
         )
+
+
+def _pieces_without(labels: np.ndarray, is_wanted: np.ndarray) -> np.ndarray:
+    """Return the labels of the pieces that have none of the wanted sides."""
+    return np.setdiff1d(labels, labels[is_wanted.reshape(len(labels), -1).any(axis=1)])
+
+
+def _near(corners: np.ndarray) -> str:
+    return _point(corners.mean(axis=0))
 
 
 def _point(x: np.ndarray) -> str:
