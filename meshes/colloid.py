@@ -9,6 +9,7 @@ from netgen.geom2d import SplineGeometry
 
 
 def half_circle(geometry: SplineGeometry, radius: float, **edge: object) -> tuple[int, int]:
+    """Draw the half of a circle at x ≥ 0, and return the numbers of its two ends."""
     corners = [(0, -1), (1, -1), (1, 0), (1, 1), (0, 1)]
     points = [geometry.AppendPoint(radius * x, radius * y) for x, y in corners]
     geometry.Append(["spline3", *points[:3]], **edge)

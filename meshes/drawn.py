@@ -33,7 +33,7 @@ class Entity:
 
 @dataclass
 class Drawing:
-    """`entities` go by a key of their own: `cells`, and each of `SIDES`."""
+    """Points, and the `entities` on them by key: `cells`, and each of `SIDES`."""
 
     points: np.ndarray
     entities: dict[str, Entity]
@@ -41,7 +41,7 @@ class Drawing:
     periodic: list[tuple[str, str]] = field(default_factory=list)
 
     def group(self, name: str | None, *keys: str, number: int | None = None) -> "Drawing":
-        """A key with a minus before it joins the group reversed."""
+        """Put entities in a physical group. A key with a minus before it joins it reversed."""
         taken = [abs(n) for entity in self.entities.values() for n in entity.groups]
         number = number or max(taken, default=0) + 1
         for key in keys:
@@ -55,7 +55,10 @@ class Drawing:
         return replace(self, points=mapping(self.points))
 
     def beside(self, other: "Drawing", share: bool = True) -> "Drawing":
-        """The other's keys end in 2. Nodes in one place become one, if they are to be shared."""
+        """Return both drawings as one, in which the other's keys end in 2.
+
+        If they `share`, nodes in one place become one.
+        """
         points = np.vstack([self.points, other.points])
         numbers = np.arange(len(points))
         if share:
@@ -75,7 +78,7 @@ class Drawing:
         every_element: bool = False,
         parametric: bool = False,
     ) -> Path:
-        """`every_element` is Gmsh's Mesh.SaveAll."""
+        """Write a Gmsh file. `every_element` is Gmsh's Mesh.SaveAll."""
         entities = {k: e for k, e in self.entities.items() if e.groups or every_element}
         xyz = np.pad(self.points, [(0, 0), (0, 3 - self.points.shape[1])]).tolist()
         names = [[d, number, f'"{name}"'] for (d, number), name in self.names.items()]
@@ -88,7 +91,7 @@ class Drawing:
             sections["Periodic"] = [[len(self.periodic)]]
             for keys in self.periodic:
                 copy, source = (np.unique(self.entities[key].nodes) + 1 for key in keys)
-                head = [self.entities[keys[0]].dimension, 1, 2, *[0] * (version == "4.1")]
+                head = [self.entities[keys[0]].dimension, 1, 2] + ([0] if version == "4.1" else [])
                 sections["Periodic"] += [head, [len(copy)], *zip(copy, source, strict=True)]
         lines = [
             line
@@ -100,7 +103,8 @@ class Drawing:
 
 
 def _format_2(xyz: list, entities: list[Entity], every_element: bool, parametric: bool) -> dict:
-    nodes = [[k, *x, *[2, 1, 0.5, 0.5] * parametric] for k, x in enumerate(xyz, start=1)]
+    parameters = [2, 1, 0.5, 0.5] if parametric else []
+    nodes = [[k, *x, *parameters] for k, x in enumerate(xyz, start=1)]
     elements = [
         [entity.gmsh_type, 2, abs(group), tag, *row]
         for tag, entity in enumerate(entities, start=1)
@@ -117,25 +121,29 @@ def _format_4(xyz: list, entities: list[Entity], is_41: bool, parametric: bool) 
     def block(dimension: int, tag: int, *rest: int) -> list[int]:
         return [dimension, tag, *rest] if is_41 else [tag, dimension, *rest]
 
+    def header(blocks: int, count: int) -> list[int]:
+        return [blocks, count, 1, count] if is_41 else [blocks, count]
+
     entities = sorted(entities, key=lambda entity: entity.dimension)
     listed = [[sum(entity.dimension == d for entity in entities) for d in range(4)]]
     count = sum(len(entity.nodes) for entity in entities)
-    elements, numbers = [[len(entities), count, *[1, count] * is_41]], iter(range(1, count + 1))
+    elements = [header(len(entities), count)]
+    numbers = iter(range(1, count + 1))
     for tag, entity in enumerate(entities, start=1):
         box = [0] * (3 if is_41 and not entity.dimension else 6)
-        listed.append(
-            [tag, *box, len(entity.groups), *entity.groups, *[0] * (entity.dimension > 0)]
-        )
+        bounding = [0] if entity.dimension else []
+        listed.append([tag, *box, len(entity.groups), *entity.groups, *bounding])
         elements.append(block(entity.dimension, tag, entity.gmsh_type, len(entity.nodes)))
         elements += [[next(numbers), *row] for row in entity.nodes + 1]
-    tags, rows = range(1, len(xyz) + 1), [[*x, *[0.5, 0.5] * parametric] for x in xyz]
-    nodes = [[1, len(xyz), *[1, len(xyz)] * is_41], block(2, 1, int(parametric), len(xyz))]
+    tags = range(1, len(xyz) + 1)
+    rows = [[*x, 0.5, 0.5] for x in xyz] if parametric else xyz
+    nodes = [header(1, len(xyz)), block(2, 1, int(parametric), len(xyz))]
     nodes += [*zip(tags), *rows] if is_41 else [[k, *x] for k, x in zip(tags, rows, strict=True)]
     return {"Entities": listed, "Nodes": nodes, "Elements": elements}
 
 
 def _frames(shape: str, dimension: int) -> list[np.ndarray]:
-    """For each element in a unit box, the images of the reference origin and unit vectors."""
+    """Return for each element in a unit box the images of the reference origin and unit vectors."""
     unit = np.eye(dimension + 1, dimension, -1)
     if shape in ("triangle", "tetrahedron"):
         return [unit[[0, *order]].cumsum(axis=0) for order in permutations(range(1, len(unit)))]
@@ -150,7 +158,7 @@ def _frames(shape: str, dimension: int) -> list[np.ndarray]:
 
 
 def _elements(numbers: np.ndarray, shape: str, order: int, step: int) -> Entity:
-    """Over a lattice of node numbers with `step` intervals to a box."""
+    """Return the elements that fill a lattice of node numbers, with `step` intervals to a box."""
     reference, rows = complete_element(shape, order).nodes, []
     boxes = np.array(list(product(*(range(0, n - 1, step) for n in numbers.shape))), dtype=int)
     for frame in _frames(shape, numbers.ndim):
@@ -162,7 +170,7 @@ def _elements(numbers: np.ndarray, shape: str, order: int, step: int) -> Entity:
 
 
 def block(axes: Sequence[Sequence[float]], shape: str = "", order: int = 1) -> Drawing:
-    """The boxes between these lines, filled with elements: by default, simplices."""
+    """Return the boxes between these lines, filled with elements: by default, simplices."""
     simplices = ["point", "line", "triangle", "tetrahedron"]
     shape, dimension = shape or simplices[len(axes)], len(axes)
     step = order * (2 if shape == "pyramid" else 1)
@@ -182,19 +190,19 @@ def block(axes: Sequence[Sequence[float]], shape: str = "", order: int = 1) -> D
 
 
 def facing(axes: Sequence[Sequence[float]], shape: str = "", order: int = 1) -> Drawing:
-    """A block with `wall` at its least x and `bulk` at its greatest."""
+    """Return a block with `wall` at its least x and `bulk` at its greatest."""
     drawing = block(axes, shape, order).group("wall", "left").group("bulk", "right")
     return drawing.group("electrolyte", "cells")
 
 
 def polar(points: np.ndarray) -> np.ndarray:
-    """From a radius, an angle in degrees and perhaps a height."""
+    """Return the points for rows of a radius, an angle in degrees and perhaps a height."""
     r, angle = points[:, 0], np.radians(points[:, 1])
     return np.column_stack([r * np.cos(angle), r * np.sin(angle), points[:, 2:]])
 
 
 def shell(radius: float, cells: int, order: int = 1) -> Drawing:
-    """Tetrahedra from a sphere to one twice as large: a cube's six faces, blown up."""
+    """Return tetrahedra from a sphere to one twice as large: a cube's six faces, blown up."""
     side, drawings = np.linspace(-1, 1, cells + 1), []
     for axis, sign in product(range(3), (-1, 1)):
         drawing = block([np.linspace(1, 2, cells // 2 + 1), side, side], order=order)

@@ -7,6 +7,7 @@ from pathlib import Path
 def write_pore(
     path: Path, length: float = 20, radii: tuple[float, float] = (2, 5), reservoir: float = 100
 ) -> Path:
+    """Mesh a conical pore between two hemispheres, with lengths in nm, and return the path."""
     from netgen.occ import Cone, HalfSpace, OCCGeometry, Sphere, Z, gp_Ax2
 
     cone = Cone(gp_Ax2((0, 0, 0), Z), *radii, length, 6.283185307179586)

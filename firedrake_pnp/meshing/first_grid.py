@@ -32,7 +32,7 @@ MOST_ACROSS = 200
 
 @dataclass(frozen=True, eq=False)
 class FirstGrid:
-    """`forecast` is what the grid was graded by, if it was."""
+    """A grid before refinement, the `forecast` that graded it if any did, and its `overview`."""
 
     grid: Grid
     forecast: LayerForecast | None
@@ -46,7 +46,10 @@ def build_grid(
     comm: Comm,
     diffusion_length: float = math.inf,
 ) -> FirstGrid:
-    """A grid for all `settings`. Dynamics give the shortest `diffusion_length` to resolve."""
+    """Return a grid for all `settings`.
+
+    With transport, `diffusion_length` is the shortest that has to be resolved, in m.
+    """
     shape = cell.geometry
     forecast: LayerForecast | None = None
     remarks: list[str] = []
@@ -87,7 +90,7 @@ def _graded_grid(shape: Shape, numerics: Numerics, forecast: LayerForecast, comm
 
 
 def _spacing(shape: Shape, numerics: Numerics, has_transport: bool) -> Spacing:
-    """Sized so that the fields, and not only the charge, come out near the tolerance."""
+    """Return cell sizes with which the fields, and not only the charge, are near the tolerance."""
     degree = numerics.degree_on(shape, shape.dimension)
     tolerance = numerics.tolerance_in(shape.dimension)
     fineness = (degree + (shape.dimension - 1) / 2) * tolerance ** (1 / (degree + 1))
@@ -108,6 +111,7 @@ def _spacing(shape: Shape, numerics: Numerics, has_transport: bool) -> Spacing:
 def _ungraded_grid(
     shape: Shape, cell: Cell, numerics: Numerics, has_transport: bool, comm: Comm
 ) -> Grid:
+    """Return a shape's grid with `numerics.cells` across, unless it is too large to solve on."""
     cells, dimension = numerics.cells or 0, shape.dimension
     if isinstance(shape, Hemispherical):
         if cells > MOST_ACROSS:

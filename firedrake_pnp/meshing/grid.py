@@ -24,19 +24,21 @@ WET, GEL = "=wet", "=gel"
 
 
 def parts(marker: Marker) -> tuple[int | str, ...]:
+    """Return the numbers, or the one word, that a marker consists of."""
     return tuple(marker) if isinstance(marker, list) else (marker,)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`mesh` is the image of `logical`, which has the same cells but straight and well shaped.
+    """A Firedrake mesh with coordinates in `unit` metres, and the `markers` of its boundaries.
 
+    `mesh` is the image of `logical`, which has the same cells but straight and well shaped.
     Refinement splits the logical cells and carries the map between the two along. So thin cells
     stay thin, curved ones stay curved, and Firedrake's curving of refined Netgen meshes, which
     fails in parallel, is never needed.
 
-    Integrals carry the weight x^`radial_power`. `zones` marks the cells of each region, and of
-    WET and GEL. `inner` marks the facets of a wall that lie between cells, and `backs` those of an
+    Integrals carry the weight x^`radial_power`. `zones` marks the cells of each region, and of WET
+    and GEL. `inner` marks the facets of a wall that lie between cells, and `backs` those of an
     electrode that face a solid while its front is wet.
     """
 
@@ -63,12 +65,12 @@ class Grid:
 
     @property
     def full_angle(self) -> float:
-        """The factor that integrals leave out."""
+        """The angle round the axis or the centre, which integrals leave out as a factor."""
         return [1, 2 * np.pi, 4 * np.pi][self.radial_power]
 
     @property
     def area_power(self) -> int:
-        """Of the length in an area: below 2 if the cell has no end along some axis."""
+        """The power of length in an area, which is below 2 if the cell has no end along an axis."""
         return self.dimension - 1 + self.radial_power
 
     @property
@@ -80,7 +82,7 @@ class Grid:
         return int(self.comm.allreduce(internals.own_cells(self.mesh)))
 
     def dx(self, degree: int, zone: str = WET) -> fd.Measure:
-        """By default, over the electrolyte."""
+        """Return the measure of a zone, by default the electrolyte, exact to this degree."""
         marker = self.zones.get(zone, "everywhere") if zone == WET else self.zones[zone]
         if self.dimension == 3 and self.mesh.ufl_cell().is_simplex:
             return fd.dx(marker, domain=self.mesh, **tetrahedron_rule(degree))
@@ -89,9 +91,9 @@ class Grid:
     def over(
         self, name: str, integrand: ufl.core.expr.Expr, degree: int, share: fd.Function | int = 1
     ) -> ufl.Form:
-        """The integral over a boundary, with the weight, wherever its facets lie.
+        """Return the weighted integral over a boundary, wherever its facets lie.
 
-        Those on the outside count with the `share` of their cell.
+        The outer facets count with the `share` of their cell.
         """
         density = integrand * self.weight
         form = share * density * self.ds(name, degree) if self.markers[name] != [] else 0
@@ -101,25 +103,27 @@ class Grid:
         return form
 
     def back_area(self, name: str) -> float:
+        """Return the weighted area of an electrode's dry back, in the mesh's unit."""
         if name not in self.backs:
             return 0.0
         ds = fd.ds(self.backs[name], domain=self.mesh, degree=5 + self.radial_power)
         return float(fd.assemble(fd.Constant(1.0) * self.weight * ds))
 
     def reached(self, degree: int, zone: str) -> np.ndarray:
-        """Which of this rank's own nodes, in a space of this degree, belong to a zone's cells."""
+        """Return which of this rank's own nodes, in a space of this degree, a zone's cells have."""
         space = fd.FunctionSpace(self.mesh, "CG" if degree else "DG", degree)
         square = fd.TrialFunction(space) * fd.TestFunction(space) * self.dx(2 * degree, zone)
         return fd.assemble(square, diagonal=True).dat.data_ro > 0
 
     def by_zone(self, values: Mapping[str, float], elsewhere: float = 0.0) -> fd.Function:
+        """Return a function that is constant in each zone."""
         function = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0)).assign(elsewhere)
         for zone, value in values.items():
             function.dat.data[self.reached(0, zone)] = value
         return function
 
     def ds(self, name: str | None, degree: int) -> fd.Measure:
-        """On a boundary, or with no name on all boundaries."""
+        """Return the measure of a boundary's outer facets, or with no name that of all of them."""
         degree += self.radial_power
         if name is None:
             kinds = [fd.ds_v, fd.ds_t, fd.ds_b] if self.mesh.extruded else [fd.ds]
@@ -131,13 +135,13 @@ class Grid:
         return kind(parts(marker), domain=self.mesh, degree=degree)
 
     def nodes(self, space: Space, name: str | None = None) -> np.ndarray:
-        """This rank's own nodes on a boundary, or with no name on all boundaries."""
+        """Return this rank's own nodes on a boundary, or with no name on all boundaries."""
         everywhere = ["on_boundary", "top", "bottom"] if self.mesh.extruded else ["on_boundary"]
         markers = everywhere if name is None else parts(self.markers[name])
         return np.unique(np.concatenate([internals.nodes_on(space, marker) for marker in markers]))
 
     def bounds(self) -> np.ndarray:
-        """The lowest and the highest corner."""
+        """Return the lowest and the highest corner of the bounding box."""
         x = self.mesh.coordinates.dat.data_ro.reshape(-1, self.mesh.geometric_dimension)
         own = [x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]
         corners = np.array(self.comm.allgather(own))
@@ -147,11 +151,11 @@ class Grid:
         return float(np.ptp(self.bounds(), axis=0).max())
 
     def finest(self) -> float:
-        """About the thickness of the thinnest cell."""
+        """Return about the thickness of the thinnest cell."""
         return float(min(self.comm.allgather(self._thicknesses().min(initial=np.inf))))
 
     def _thicknesses(self) -> np.ndarray:
-        """Return about that of each cell on this rank, with those of its halo."""
+        """Return about the thickness of each cell on this rank, with those of its halo."""
         x = self.mesh.coordinates.dat.data_ro_with_halos.reshape(-1, self.mesh.geometric_dimension)
         nodes = internals.cell_nodes(self.mesh.coordinates.function_space(), halo=True)
         edges = combinations(nodes.T[: self.dimension + 1], 2)
@@ -179,7 +183,7 @@ class Grid:
         return replace(self, mesh=fd.Mesh(coordinates), logical=logical)
 
     def carry(self, function: fd.Function, finer: "Grid") -> np.ndarray:
-        """The nodal values of `function` on a refinement of this grid."""
+        """Return the nodal values of `function` on a refinement of this grid."""
         return _interpolated(moved(function, self.logical), finer.logical).dat.data_ro
 
 
@@ -188,7 +192,7 @@ def is_refinable(mesh: fd.MeshGeometry) -> bool:
 
 
 def moved(function: fd.Function, mesh: fd.MeshGeometry, name: str | None = None) -> fd.Function:
-    """The same nodal values on another mesh of the same cells."""
+    """Return a function with the same nodal values on another mesh of the same cells."""
     space = fd.FunctionSpace(mesh, function.ufl_element())
     return fd.Function(space, val=function.dat.data_ro_with_halos.copy(), name=name)
 

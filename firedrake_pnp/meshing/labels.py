@@ -16,7 +16,7 @@ FREE = -1
 
 
 def conditions(whole: GroupedMesh, cell: Cell) -> np.ndarray:
-    """For each side, the index of its boundary among the cell's, or FREE."""
+    """Return for each side the index of its boundary among the cell's, or FREE."""
     named = [whole.groups_of(name) for name in cell.boundaries]
     return _indices(whole.side_groups, named)[whole.mesh.sides.ravel()]
 
@@ -38,12 +38,13 @@ def is_conducting(whole: GroupedMesh, cell: Cell) -> np.ndarray:
 
 
 def zone_marks(whole: GroupedMesh, names: Iterable[str]) -> np.ndarray:
-    """The marks in `mesh.regions` of the cells that are in these regions."""
+    """Return the marks in `mesh.regions` of the cells that are in these regions."""
     named = [whole.region_groups_of(name) for name in names]
     return np.flatnonzero(_indices(whole.region_groups, named) != FREE)
 
 
 def is_solid(whole: GroupedMesh, cell: Cell) -> np.ndarray:
+    """Return whether each of the mesh's cells is in a solid."""
     return np.isin(whole.mesh.regions, zone_marks(whole, cell.solids))
 
 
@@ -53,16 +54,17 @@ def is_dry(whole: GroupedMesh, cell: Cell) -> np.ndarray:
 
 
 def wet_part(whole: GroupedMesh, cell: Cell) -> GroupedMesh:
-    """Without the solids, so that their faces are outer sides."""
+    """Return the mesh without the solids, so that their faces are outer sides."""
     return whole.with_mesh(whole.mesh.part(~is_solid(whole, cell))) if cell.solids else whole
 
 
 def back_of(name: str) -> str:
-    """The name for an electrode's dry sides. No user's name can begin so."""
+    """Return the name for an electrode's dry sides. No user's name can begin so."""
     return f"={name}"
 
 
 def _indices(marked: Sequence[Groups], named: Sequence[Groups]) -> np.ndarray:
+    """Return for each mark the index of the name that shares a group with it, or FREE."""
     table = np.full(len(marked), FREE)
     for index, groups in enumerate(named):
         table[[bool(groups & each) for each in marked]] = index
@@ -72,7 +74,10 @@ def _indices(marked: Sequence[Groups], named: Sequence[Groups]) -> np.ndarray:
 def label_zones(
     cell: Cell, members: dict[str, np.ndarray], regions: dict[int, np.ndarray]
 ) -> dict[str, int]:
-    """Add to `regions` a marker for each zone, given whether each cell is in each region."""
+    """Add each zone's cells to `regions` under a new marker, and return those markers.
+
+    `members` says whether each cell is in each named region.
+    """
     if cell.solids:
         members[WET] = ~np.any([members[name] for name in cell.solids], axis=0)
     if cell.gels:
@@ -101,7 +106,7 @@ def grid_of(whole: GroupedMesh | None, cell: Cell, comm: Comm) -> Grid:
 def _label_sides(
     whole: GroupedMesh, cell: Cell
 ) -> tuple[dict[int, np.ndarray], dict[str, Marker], dict[str, int], dict[str, int]]:
-    """The sides under each marker, then the markers of outer sides, inner ones and backs."""
+    """Return the sides under each marker, and the markers of outer sides, inner ones and backs."""
     mesh, outer = whole.mesh, whole.mesh.outer_sides
     marks = mesh.sides.ravel()[outer]
     sides = {k: outer[at] for k, at in members_of(marks, whole.side_groups).items() if k >= 0}

@@ -18,7 +18,10 @@ PREFIXES = {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "m": 1.0}
 
 
 def overview(cell: Cell, grid: Grid, remarks: Sequence[str]) -> dict[str, Any]:
-    """In SI units. The unnamed walls are all of the boundary that has no condition."""
+    """Return the cell's size, boundaries and regions in SI units, as plain data.
+
+    The entry with no name is all of the boundary that has no condition.
+    """
     unit = grid.unit**grid.area_power * grid.full_angle
     v = fd.TestFunction(fd.FunctionSpace(grid.mesh, "CG", 1))
 
@@ -62,7 +65,7 @@ def overview(cell: Cell, grid: Grid, remarks: Sequence[str]) -> dict[str, Any]:
 
 
 def _unused(cell: Cell, grid: Grid) -> list[str]:
-    """The groups that the case does not name, each under its first name."""
+    """Return the groups that the case does not name, each under its first name."""
     taken = {part for name in cell.boundaries for part in parts(grid.markers[name])}
     names = []
     for name in sorted(grid.markers, key=str.isdigit):
@@ -73,6 +76,7 @@ def _unused(cell: Cell, grid: Grid) -> list[str]:
 
 
 def described(facts: Mapping[str, Any]) -> str:
+    """Return an `overview` as lines of text."""
     power = AREA_UNITS.index(facts["area_unit"])
     symmetry = f", {facts['symmetry']} symmetry" if facts["symmetry"] else ""
     size = " × ".join(map(_measure, facts["size_m"]))
@@ -92,5 +96,6 @@ def described(facts: Mapping[str, Any]) -> str:
 
 
 def _measure(value: float, power: int = 1) -> str:
+    """Return a length, area or volume as text, in the unit that suits it."""
     name = next((k for k, unit in PREFIXES.items() if value < (999.9 * unit) ** power), "m")
     return f"{value / PREFIXES[name] ** power:.6g} {name}{['', '', '²', '³'][power]}"

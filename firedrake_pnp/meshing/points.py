@@ -11,7 +11,7 @@ STRAIGHT_SLACK, CURVED_SLACK = 1e-3, 0.1
 
 
 class CellPoints:
-    """Each rank's are given by their cell, its layer in an extruded mesh, and a place in it."""
+    """Points that each rank gives by their cell, its layer if extruded, and a place in it."""
 
     def __init__(
         self, mesh: fd.MeshGeometry, cells: np.ndarray, layers: np.ndarray, reference: np.ndarray
@@ -27,6 +27,7 @@ class CellPoints:
         return np.concatenate(self._comm.allgather(own))
 
     def own_values(self, function: fd.Function) -> np.ndarray:
+        """Return the function's values at this rank's points."""
         space, element = function.function_space(), function.ufl_element()
         if element not in self._tables:
             nodes = nodes_of(space, self._cells, self._layers)
@@ -37,14 +38,15 @@ class CellPoints:
         return np.einsum("pn,pn...->p...", basis, function.dat.data_ro_with_halos[nodes])
 
     def values(self, function: fd.Function) -> np.ndarray:
-        """At the points of all ranks."""
+        """Return the function's values at the points of all ranks."""
         return self._gathered(self.own_values(function))
 
 
 class Points(CellPoints):
-    """In the mesh's unit. `is_outside` marks those in no cell, or well beyond the nearest one.
+    """Points that are given by their coordinates, in the mesh's unit.
 
-    Values are in the order given, with NaN at the points that were not found.
+    `is_outside` marks those in no cell, or well beyond the nearest one. Values are in the order
+    given, with NaN at the points that were not found.
     """
 
     def __init__(self, mesh: fd.MeshGeometry, points: np.ndarray) -> None:

@@ -37,7 +37,7 @@ ORBITS: dict[int, list[tuple]] = {7: DEGREE_7, 9: DEGREE_9}
 
 @cache
 def tetrahedron_rule(degree: int) -> dict[str, int | Rule]:
-    """Arguments for a measure. Above degree 9 there is only Firedrake's rule."""
+    """Return the arguments for a measure. Above degree 9 there is only Firedrake's rule."""
     # Firedrake's rules of degrees 2 and 5 are symmetric. Linear elements ask for 3, and need 2.
     degree = 2 if degree <= 3 else degree | 1
     if degree not in ORBITS:

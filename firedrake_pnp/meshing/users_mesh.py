@@ -28,7 +28,7 @@ MESH_KEY = "geometry.mesh"
 
 
 def as_given(cell: Cell) -> Grid:
-    """The grid of a `FiredrakeMesh`, with no cell changed."""
+    """Return the grid of a `FiredrakeMesh`, with no cell changed."""
     geometry = cell.geometry
     assert isinstance(geometry, FiredrakeMesh)
     mesh = geometry.mesh
@@ -104,6 +104,7 @@ def _inspected(cell: Cell, given: Grid | None, contents: Contents | None) -> Ins
 
 
 def _require_known_numbers(read: Contents, cell: Cell) -> None:
+    """Refuse boundaries that go by number, in a file that has lost its author's numbers."""
     for name in cell.boundaries:
         if name.isdecimal() and name not in read.names.values() and name not in cell.regions:
             raise InputError(

@@ -1,4 +1,4 @@
-"""What is wrong with a mesh is mended with a warning, or refused, before anything is solved."""
+"""What is wrong with a mesh is repaired with a warning, or refused, before anything is solved."""
 
 import json
 from dataclasses import replace

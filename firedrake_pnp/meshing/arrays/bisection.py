@@ -1,7 +1,7 @@
 """Refinement of simplices by their longest edges, on rank 0.
 
-PETSc's takes minutes for a few thousand unstructured tetrahedra, and leaves the new cells on their
-parents' ranks. This one shares them evenly.
+PETSc's refinement takes minutes for a few thousand unstructured tetrahedra, and leaves the new
+cells on their parents' ranks. This one shares them evenly.
 """
 
 from dataclasses import replace

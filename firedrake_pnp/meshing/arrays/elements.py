@@ -32,12 +32,12 @@ VERTICES = {
 
 
 class UnreadableError(Exception):
-    """Says what is wrong with a mesh file."""
+    """An error whose message says what is wrong with a mesh file."""
 
 
 @dataclass(frozen=True, eq=False)
 class Element:
-    """`nodes` are reference coordinates, the vertices first."""
+    """A kind of element, with the reference coordinates of its `nodes`, the vertices first."""
 
     shape: str
     order: int
@@ -52,7 +52,7 @@ class Element:
         return self.nodes[: VERTICES[self.shape]]
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
-        """The matrix from values at the nodes to values at reference points."""
+        """Return the matrix from values at the nodes to values at reference points."""
         at_nodes = self._monomials(self.nodes)
         # An incomplete element has no inner nodes, and spans the lowest powers that it can.
         kept: list[int] = []
@@ -64,7 +64,7 @@ class Element:
         return np.where(abs(matrix - np.rint(matrix)) < 1e-10, np.rint(matrix), matrix)
 
     def _monomials(self, points: np.ndarray) -> np.ndarray:
-        """Of the complete element, by rising degree."""
+        """Return the monomials of the complete element at these points, by rising degree."""
         degrees: dict[str, Callable[[Any], int]] = {
             "quadrilateral": max,
             "hexahedron": max,
@@ -84,7 +84,10 @@ class Element:
 
 @cache
 def gmsh_elements() -> dict[int, Element]:
-    """By Gmsh's type number. Of two with one shape and order, the complete one is first."""
+    """Return the elements by Gmsh's type number.
+
+    Where two have one shape and order, the complete one comes first.
+    """
     elements = {15: Element("point", 1, np.zeros((1, 0)))}
     for line in Path(__file__).with_name("element_nodes.txt").read_text().splitlines():
         if not line.startswith("#"):
@@ -95,6 +98,7 @@ def gmsh_elements() -> dict[int, Element]:
 
 
 def complete_element(shape: str, order: int) -> Element:
+    """Return the Lagrange element of this shape and order that has all its inner nodes."""
     return next(e for e in gmsh_elements().values() if (e.shape, e.order) == (shape, order))
 
 
@@ -111,7 +115,7 @@ class Batch:
         return self.nodes[:, : VERTICES[self.element.shape]]
 
     def simplices(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each simplex, its element and its vertices in that element.
+        """Divide the elements, and return each simplex's element and its vertices in that.
 
         A four-sided face is cut through its lowest vertex, so that neighbours agree. A cell of a
         plane mesh is free to be cut through its widest angle.
@@ -134,7 +138,7 @@ class Batch:
     def geometry(
         self, points: np.ndarray, owners: np.ndarray, local: np.ndarray, degree: int
     ) -> np.ndarray:
-        """The nodes of those simplices, for a geometry of this degree."""
+        """Return the nodes of the `simplices`, for a geometry of this degree."""
         element = self.element
         own = lattice(element.dimension, degree)
         first, patterns = distinct_rows(local)
@@ -151,13 +155,14 @@ class Batch:
 
 
 def _triangles(ring: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those of a fan from each element's least key on the ring."""
+    """Return the element and the vertices of each triangle of a fan from a ring's least key."""
     steps = np.array([[0, 1, 2], [0, 2, 3]][: len(ring) - 2])
     places = (keys[:, ring].argmin(axis=1)[:, None, None] + steps) % len(ring)
     return np.repeat(np.arange(len(keys)), len(steps)), ring[places].reshape(-1, 3)
 
 
 def _angles(corners: np.ndarray) -> np.ndarray:
+    """Return the inner angles of plane polygons."""
     z = corners[..., 0] + 1j * corners[..., 1]
     turns = np.angle((np.roll(z, -1, axis=1) - z) * np.conj(z - np.roll(z, 1, axis=1)))
     # Rounded, so that the cells of a regular mesh are all cut the same way.
@@ -166,12 +171,12 @@ def _angles(corners: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What a mesh file says.
+    """The points and the elements that a mesh file holds.
 
     `names` has the groups' names by dimension and number. Each of `periodic` has a dimension and
     pairs of nodes that are to be one. `notes` are warnings. Where cells do not share their nodes,
-    `vertex_numbers` says which are the same, and facets list those numbers. If
-    `lacks_numbers`, the boundaries' numbers are not those that the mesh's author gave.
+    `vertex_numbers` says which are the same, and facets list those numbers. If `lacks_numbers`, the
+    boundaries' numbers are not those that the mesh's author gave.
     """
 
     points: np.ndarray

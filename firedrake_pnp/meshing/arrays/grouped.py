@@ -1,4 +1,4 @@
-"""A user's mesh as simplices, with the groups that its facets and cells are in."""
+"""A mesh of simplices with the named groups that its facets and cells are in."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ Members = list[tuple[int, np.ndarray]]
 
 
 class Period(NamedTuple):
-    """The facets of `group` are copies of each other. A rotation has no `shift`."""
+    """A `group` of facets that are copies of each other. A rotation has no `shift`."""
 
     group: int
     shift: np.ndarray | None
@@ -28,8 +28,9 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GroupedMesh:
-    """A mark in `mesh.sides` or `mesh.regions` is an index into `side_groups` or `region_groups`.
+    """A mesh whose marks stand for sets of groups, since a facet or cell can be in several.
 
+    A mark in `mesh.sides` or `mesh.regions` is an index into `side_groups` or `region_groups`.
     `names` has every word for a boundary: its name if it has one, and its number. `region_names`
     has those for volumes. `strays` are the groups with facets that no cell has. `axes` are the
     file's coordinates that the mesh spans.
@@ -70,7 +71,7 @@ class GroupedMesh:
         return _looked_up(name, self.region_names)
 
     def with_boundary(self, name: str, sides: np.ndarray) -> "GroupedMesh":
-        """With these sides in one more group."""
+        """Return the mesh with these sides in one more group, which has this name."""
         group = max(frozenset([0]).union(*self.side_groups, *self.names.values())) + 1
         marks = self.mesh.sides.copy()
         old, places = np.unique(marks.flat[sides], return_inverse=True)
@@ -83,23 +84,25 @@ class GroupedMesh:
         )
 
     def is_in(self, groups: Iterable[int]) -> np.ndarray:
-        """For each side, whether it is in one of the groups."""
+        """Return whether each side is in one of the groups."""
         wanted = frozenset(groups)
         table = np.array([bool(wanted & groups) for groups in self.side_groups])
         return table[self.mesh.sides.ravel()]
 
     def with_mesh(self, mesh: Simplices) -> "GroupedMesh":
+        """Return these groups on another mesh. If the mesh is the same, so is the object."""
         return self if mesh is self.mesh else replace(self, mesh=mesh)
 
 
 def _looked_up(name: str, names: Mapping[str, Groups]) -> Groups:
-    """An accent can be part of its letter or follow it, and both look the same."""
+    """Return a name's groups, whether its accents are part of their letters or follow them."""
     spellings = {unicodedata.normalize("NFC", known): known for known in names}
     known = name if name in names else spellings.get(unicodedata.normalize("NFC", name))
     return names.get(known or "", frozenset())
 
 
 def _names(contents: Contents, batches: Sequence[Batch], dimension: int) -> dict[str, Groups]:
+    """Return the groups of this dimension by their names, and then by their numbers."""
     numbers = sorted({group for batch in batches for group in batch.groups})
     names: dict[str, Groups] = {}
     for number in numbers:
@@ -109,6 +112,7 @@ def _names(contents: Contents, batches: Sequence[Batch], dimension: int) -> dict
 
 
 def grouped(contents: Contents, key: str) -> GroupedMesh:
+    """Return a file's contents as simplices. Its errors are reported under the case's `key`."""
     dimension = max((b.element.dimension for b in contents.batches if len(b.nodes)), default=0)
     if dimension == 0:
         raise InputError(key, "the mesh has no cells")
@@ -136,6 +140,7 @@ def grouped(contents: Contents, key: str) -> GroupedMesh:
 
 
 def _spanned_axes(points: np.ndarray, cells: Sequence[Batch], key: str) -> list[int]:
+    """Check the cells' number and nodes, and return the coordinate axes that they span."""
     if sum(len(batch.nodes) for batch in cells) > checks.MAX_CELLS:
         raise InputError(key, f"the mesh is over the limit of {checks.MAX_CELLS} cells")
     nodes = np.concatenate([batch.nodes.ravel() for batch in cells])
@@ -156,6 +161,7 @@ def _spanned_axes(points: np.ndarray, cells: Sequence[Batch], key: str) -> list[
 def _simplices(
     points: np.ndarray, batches: Sequence[Batch], numbers: np.ndarray | None
 ) -> tuple[Simplices, list[Groups]]:
+    """Return the cells divided into simplices, and the groups of each region mark."""
     pieces = [(batch, *batch.simplices(points)) for batch in batches]
     vertices = np.concatenate([b.nodes[owners[:, None], local] for b, owners, local in pieces])
     cells = vertices if numbers is None else numbers[vertices]
@@ -181,7 +187,7 @@ def _simplices(
 
 
 def _facet_members(mesh: Simplices, batches: Sequence[Batch]) -> tuple[Members, Groups]:
-    """The facet numbers in each group, and the groups with elements that are no facets."""
+    """Return the sides in each group, and the groups with elements that are no facets."""
     if not batches:
         return [], frozenset()
     # Either diagonal may cut a four-sided face.
@@ -199,7 +205,7 @@ def _facet_members(mesh: Simplices, batches: Sequence[Batch]) -> tuple[Members, 
 def _periods(
     mesh: Simplices, points: np.ndarray, links: Sequence[tuple[int, np.ndarray]]
 ) -> list[tuple[Period, np.ndarray]]:
-    """Each with its facet numbers. Their groups are negative, as no file's are."""
+    """Return each period with its sides. Their groups are negative, as no file's are."""
     periods: list[tuple[Period, np.ndarray]] = []
     every = np.concatenate([np.zeros((0, 2), int), *(pairs for _, pairs in links)])
     moves = points[every[:, 0]] - points[every[:, 1]]
@@ -226,7 +232,7 @@ def side_marks(mesh: Simplices, members: Members) -> tuple[np.ndarray, list[Grou
 
 
 def marks_of(count: int, members: Members) -> tuple[np.ndarray, list[Groups]]:
-    """For each of `count` things, the index of the set of groups that it is in."""
+    """Return a mark for each of `count` things, and the set of groups that each mark stands for."""
     marks = np.zeros(count, dtype=int)
     index = {frozenset[int](): 0}
     sets = list(index)
@@ -241,7 +247,7 @@ def marks_of(count: int, members: Members) -> tuple[np.ndarray, list[Groups]]:
 
 
 def members_of(marks: np.ndarray, groups: Sequence[Groups]) -> dict[int, np.ndarray]:
-    """The things in each group: the reverse of `marks_of`."""
+    """Return the things in each group, which is the reverse of `marks_of`."""
     order = np.argsort(marks, kind="stable")
     present, starts = np.unique(marks[order], return_index=True)
     members: dict[int, list[np.ndarray]] = {}

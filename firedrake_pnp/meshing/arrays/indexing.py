@@ -8,7 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 
 def row_numbers(rows: np.ndarray) -> np.ndarray:
-    """Numbers from 0 that are equal where the rows are. Much faster than `np.unique(axis=0)`."""
+    """Return numbers from 0 that are equal where the rows are.
+
+    This is much faster than `np.unique(axis=0)`.
+    """
     order = np.lexsort(rows.T)
     is_new = np.ones(len(rows), dtype=bool)
     is_new[1:] = (np.diff(rows[order], axis=0) != 0).any(axis=1)
@@ -36,7 +39,7 @@ def equal_pairs(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_rows(rows: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """For each set of vertices along the last axis, the row of `among` that has them, or -1."""
+    """Return the row of `among` that has each set of vertices along the last axis, or -1."""
     numbers = row_numbers(np.sort(np.vstack([among, rows.reshape(-1, among.shape[1])]), axis=1))
     places = np.full(len(numbers), -1)
     places[numbers[: len(among)]] = np.arange(len(among))
@@ -44,16 +47,17 @@ def find_rows(rows: np.ndarray, among: np.ndarray) -> np.ndarray:
 
 
 def components(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
-    """A label for each of `count` things, the same for those that the pairs link."""
+    """Return a label for each of `count` things, the same for those that the pairs link."""
     links = coo_array((np.ones(first.size), (first.ravel(), second.ravel())), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(int)
 
 
 def parities(rows: np.ndarray) -> np.ndarray:
-    """Whether it takes an odd number of swaps to sort each row."""
+    """Return whether it takes an odd number of swaps to sort each row."""
     first, second = subsets(rows.shape[1], 2).T
     return (rows[:, first] > rows[:, second]).sum(axis=1) % 2 == 1
 
 
 def subsets(count: int, size: int) -> np.ndarray:
+    """Return each way to choose `size` of `count` indices, as a rising row."""
     return np.array(list(combinations(range(count), size)), dtype=int).reshape(-1, size)

@@ -18,13 +18,16 @@ SKEW = np.array([1.0, 0.6180339887, 0.4142135624])
 
 @cache
 def lattice(dimension: int, degree: int) -> np.ndarray:
-    """The barycentric coordinates of evenly spaced nodes, the vertices first."""
+    """Return the barycentric coordinates of evenly spaced nodes, the vertices first."""
     rows = [row for row in product(range(degree + 1), repeat=dimension + 1) if sum(row) == degree]
     return np.array(sorted(rows, key=lambda row: (max(row), row), reverse=True)) / degree
 
 
 def basis(points: np.ndarray, degree: int) -> np.ndarray:
-    """The Lagrange functions of `lattice` at barycentric points, exactly zero on other facets."""
+    """Return the Lagrange functions of `lattice` at barycentric points.
+
+    Each is exactly zero on the facets that its node is not on.
+    """
     factors = [np.ones_like(points)]
     for step in range(degree):
         factors.append(factors[-1] * (degree * points - step) / (step + 1))
@@ -34,7 +37,7 @@ def basis(points: np.ndarray, degree: int) -> np.ndarray:
 
 
 def slopes(points: np.ndarray, directions: np.ndarray, degree: int) -> np.ndarray:
-    """The derivatives of `basis` along barycentric directions, by a complex step."""
+    """Return the derivatives of `basis` along barycentric directions, by a complex step."""
     return basis(points + 1e-20j * directions, degree).imag * 1e20
 
 
@@ -43,7 +46,7 @@ def lengths(vectors: np.ndarray) -> np.ndarray:
 
 
 def normals(tangents: np.ndarray) -> np.ndarray:
-    """Vectors normal to d - 1 tangents, as long as the parallelogram of those is large."""
+    """Return the normal to each d - 1 tangents, as long as their parallelogram is large."""
     if tangents.shape[-1] == 3:
         return np.cross(tangents[..., 0, :], tangents[..., 1, :])
     if tangents.shape[-1] == 2:
@@ -53,11 +56,14 @@ def normals(tangents: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
-    """Each cell has a geometry of its own, so that vertices can be joined across a period.
+    """A mesh in which each cell has its own geometry, so that it can be joined across a period.
 
-    `cells` has vertex numbers, and `nodes` the places of each cell's `lattice`. `corners` are the
-    straight cells that refinement splits. `sides` marks the facet opposite each vertex, or is 0,
-    and `regions` marks the cell. A side's index is that into the flattened `sides`.
+    `cells` has vertex numbers, and `nodes` the places of each cell's `lattice` of this `degree`.
+    `corners` are the straight cells that refinement splits. `regions` marks each cell, and `sides`
+    the facet opposite each vertex, or is 0.
+
+    A side is a facet as one of its cells sees it, and goes by its index in the flattened `sides`. A
+    slot is a vertex as one of its cells sees it, and goes by its index in the flattened `cells`.
     """
 
     cells: np.ndarray
@@ -82,6 +88,7 @@ class Simplices:
 
     @cached_property
     def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the bounding box."""
         return np.array([self.nodes.min(axis=(0, 1)), self.nodes.max(axis=(0, 1))])
 
     @property
@@ -100,6 +107,7 @@ class Simplices:
 
     @cached_property
     def facet_numbers(self) -> np.ndarray:
+        """A number for each side, which the two sides of a facet share."""
         return row_numbers(np.sort(self.facets, axis=1))
 
     @cached_property
@@ -123,7 +131,7 @@ class Simplices:
         return pairs[first], ends, numbers.reshape(len(self.cells), -1)
 
     def slots(self, sides: np.ndarray) -> np.ndarray:
-        """Where the vertices of these sides are in the flattened `cells`."""
+        """Return the slots of the vertices of these sides."""
         local = sides % (self.dimension + 1)
         return (sides - local)[:, None] + self.facet_corners[local]
 
@@ -132,14 +140,14 @@ class Simplices:
         return self.nodes[np.divmod(self.slots(sides), self.dimension + 1)]
 
     def outward(self, sides: np.ndarray) -> np.ndarray:
-        """Normal to the straight sides, and as long as these are large."""
+        """Return the outward normals of the straight sides, as long as those are large."""
         x = self.points(sides)
         vectors = normals(x[:, 1:] - x[:, :1]) / max(self.dimension - 1, 1)
         inward = self.corners[np.divmod(sides, self.dimension + 1)] - x[:, 0]
         return -vectors * np.sign((vectors * inward).sum(axis=1, keepdims=True))
 
     def tangents(self, start: np.ndarray, towards: np.ndarray) -> np.ndarray:
-        """Of the edges between two slots of one cell, at their start."""
+        """Return the tangents at the slots `start` of the edges to other slots of their cells."""
         size = self.dimension + 1
         unit = np.eye(size)
         table = slopes(unit[:, None], unit[None] - unit[:, None], self.degree)
@@ -154,6 +162,7 @@ class Simplices:
         return lengths(self.corners[:, first] - self.corners[:, second]).min(axis=1)
 
     def is_straight(self) -> np.ndarray:
+        """Return whether each cell's nodes lie where those of a straight cell would."""
         bulges = lengths(self.nodes - lattice(self.dimension, self.degree) @ self.corners)
         return bulges.max(axis=1) <= 1e-9 * self.shortest_edges()
 

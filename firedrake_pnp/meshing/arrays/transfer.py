@@ -1,4 +1,4 @@
-"""Whole meshes on rank 0 to Firedrake's distributed ones, and back."""
+"""The distribution of whole meshes from rank 0 as Firedrake's meshes, and their gathering."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,12 +14,13 @@ from .grouped import Members
 from .indexing import find_rows
 from .simplices import Simplices, basis
 
+# The most cells that are brought together on one rank.
 MOST_GATHERED = 2_000_000
 
 
 @dataclass
 class Triangulation:
-    """Simplices as rows of indices into `points`. Boundary facets and cells go by marker."""
+    """Simplices as rows of indices into `points`, with the facets and cells under each marker."""
 
     points: np.ndarray
     cells: np.ndarray
@@ -28,7 +29,7 @@ class Triangulation:
 
 
 def distribute(whole: Triangulation | None, comm: Comm) -> fd.MeshGeometry:
-    """Only rank 0's `whole` is read."""
+    """Return the straight Firedrake mesh of rank 0's triangulation."""
     dimension = comm.bcast(whole.points.shape[1] if whole else None)
     cells, points = (whole.cells, whole.points) if whole else (None, None)
     plex = internals.new_plex(dimension, cells, points, comm)
@@ -50,7 +51,7 @@ def distribute(whole: Triangulation | None, comm: Comm) -> fd.MeshGeometry:
 def mapped(
     logical: fd.MeshGeometry, mapping: Callable[[np.ndarray], np.ndarray], degree: int = 1
 ) -> fd.MeshGeometry:
-    """The image of `logical`, with coordinates of the given degree."""
+    """Return the image of `logical`, with coordinates of the given degree."""
     if degree == 1:
         coordinates = logical.coordinates.copy(deepcopy=True)
     else:
@@ -67,11 +68,11 @@ def distributed(
     regions: Mapping[int, np.ndarray],
     comm: Comm,
 ) -> tuple[fd.MeshGeometry, fd.MeshGeometry]:
-    """The mesh and its logical one, with these sides and cells under each marker.
+    """Return a curved mesh and its logical one, with these sides and cells under each marker.
 
     Only rank 0's arguments are read.
     """
-    triangulation, facts = None, None
+    triangulation, layout = None, None
     if whole is not None:
         used, cells = np.unique(whole.cells, return_inverse=True)
         cells = cells.reshape(whole.cells.shape)
@@ -81,10 +82,10 @@ def distributed(
         triangulation = Triangulation(numbers, cells, facets, dict(regions))
         points = np.empty_like(numbers)
         points[cells] = whole.corners
-        is_whole = abs(points[cells] - whole.corners).max() < 1e-5 * whole.extent
-        facts = whole.degree, is_whole and (whole.straight_determinants() > 0).all()
+        is_continuous = abs(points[cells] - whole.corners).max() < 1e-5 * whole.extent
+        layout = whole.degree, is_continuous and (whole.straight_determinants() > 0).all()
     numbered = distribute(triangulation, comm)
-    degree, is_refinable = comm.bcast(facts)
+    degree, is_refinable = comm.bcast(layout)
     dimension, old = numbered.topological_dimension, numbered.coordinates
     own = old.dat.data_ro_with_halos.reshape(-1, dimension)[:, 0].round().astype(int)
     own = own[internals.cell_nodes(old.function_space(), halo=True)]
@@ -92,6 +93,7 @@ def distributed(
     asked = comm.gather((own, plex_points.array_r[::dimension].round().astype(int)))
 
     def answer(own: np.ndarray, vertices: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return for a rank its cells' nodes, the order of their vertices, and its points."""
         assert whole is not None
         rows = find_rows(own, cells)
         orders = (own[:, :, None] == cells[rows, None]).argmax(axis=2)
@@ -118,6 +120,7 @@ def distributed(
 
 
 def can_gather(mesh: fd.MeshGeometry) -> bool:
+    """Return whether the mesh is of a kind and a size that rank 0 can take whole."""
     return (
         not mesh.extruded
         and mesh.coordinates.ufl_element().degree() <= MAX_ORDER
@@ -138,7 +141,10 @@ def marked_facets(linear: internals.Space) -> Members:
 
 
 def gathered(mesh: fd.MeshGeometry) -> Contents | None:
-    """On rank 0. Each cell has nodes of its own, as those of a periodic mesh must."""
+    """Return the whole mesh on rank 0, and None on the others.
+
+    Each cell has nodes of its own, as those of a periodic mesh must.
+    """
     dimension = mesh.topological_dimension
     shape = "line" if dimension == 1 else mesh.ufl_cell().cellname
     element = complete_element(shape, mesh.coordinates.ufl_element().degree())

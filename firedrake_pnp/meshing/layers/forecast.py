@@ -39,14 +39,16 @@ def focus(position: float, length: float) -> Lengths:
 
 
 def gel_key(name: str) -> str:
+    """Return the key, among the boundaries' lengths, of those at a gel's faces."""
     return f"=gel {name}"
 
 
 @dataclass(frozen=True)
 class Spacing:
-    """Cell sizes: `fineness` times each local length, growing away from it, up to `widest`.
+    """A rule for cell sizes: `fineness` times each local length, and growing away from there.
 
-    They grow by `spread` times the fineness over each unit of distance.
+    They grow by `spread` times the fineness over each unit of distance, up to the share `widest` of
+    the whole.
     """
 
     fineness: float
@@ -54,7 +56,7 @@ class Spacing:
     spread: float = 0.6
 
     def nodes(self, breaks: Sequence[float], lengths: Sequence[Lengths]) -> np.ndarray:
-        """Nodes through `breaks`, given (positions, local lengths) pairs."""
+        """Return nodes along a line that pass through `breaks` and resolve the `lengths`."""
         growth = self.spread * self.fineness
         widest = self.widest * (breaks[-1] - breaks[0])
         x = np.concatenate([[breaks[0]], *(positions for positions, _ in lengths)])
@@ -81,7 +83,7 @@ class Spacing:
 
 @dataclass(frozen=True)
 class Dimensions:
-    """What a forecast needs of a geometry, in the `unit` of its mesh.
+    """The measures of a geometry that a forecast needs, in the `unit` of its mesh.
 
     `reach` is the largest coordinate, and `depths` the volume over each wet boundary's area. `gaps`
     are the distances from the dry electrodes to the electrolyte.
@@ -105,7 +107,7 @@ class Dimensions:
 
 
 def levels(lengths: Lengths, degree: int, fineness: float, end: float) -> np.ndarray:
-    """Distances from a surface at which to cut a mesh, to just past `end`.
+    """Return the distances from a surface at which to cut a mesh, to just past `end`.
 
     Cells grow as the layer decays, which shares the error evenly among them, but at most by a
     factor of 2.5 each.
@@ -274,7 +276,7 @@ class LayerForecast:
         return _SurfaceLayer(table, float(np.interp(field, table.field, table.drop)), sign * field)
 
     def _supply(self, name: str, sign: float) -> float:
-        """The most charge that a closed cell's ions can put against a surface."""
+        """Return the most charge that a closed cell's ions can put against a surface."""
         counter = np.maximum(-sign * self.mixture.charges, 0)
         # Conserved fractions do not limit the amounts: ions gather where the density is high.
         is_limited = self.cell.conserve == "amounts" or not self.mixture.model.is_elastic

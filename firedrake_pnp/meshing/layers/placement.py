@@ -19,9 +19,11 @@ from .forecast import FACES, Dimensions, LayerForecast, gel_key, levels
 from .rims import Ridges
 from .splitting import beyond_thin_cells, with_layers
 
+# The ratio of the radii of two rings in a row round a rim.
 RIM_GROWTH = 4.0
 # At a Dirichlet boundary's rim, the charge's error is its cells' share of the width over this.
 RIM_SHARE = 3.0
+# In 2D, a triangle with a wider angle at a rim is split.
 WIDEST_SECTOR = np.radians(80)
 # In 3D, the longest that an edge stays, in units of its distance from a rim nearby.
 LONGEST_EDGE = 1.8
@@ -160,7 +162,10 @@ def _with_gel_layers(whole: GroupedMesh, cell: Cell, cuts: Mapping[str, np.ndarr
 
 
 def _rim_radii(smallest: float, debye: float, extent: float) -> np.ndarray:
-    """Where the rim needs cells below a Debye length, the layer's bend round it matters too."""
+    """Return the distances from a rim at which to cut rings.
+
+    Where the rim needs cells below a Debye length, the layer's bend round it matters too.
+    """
     first, last = np.log(np.array([min(smallest, debye), extent]) / debye) / np.log(RIM_GROWTH)
     powers = np.arange(round(first), max(last, 1))
     between = [-0.5, 0.5] if powers[0] < -1 else []
@@ -168,7 +173,10 @@ def _rim_radii(smallest: float, debye: float, extent: float) -> np.ndarray:
 
 
 def _graded_for_currents(whole: GroupedMesh, cell: Cell) -> GroupedMesh:
-    """Refinement would split whole stacks of layers to get at a corner, so cut there first."""
+    """Cut rings round the corners and rims at which a current is singular.
+
+    They come before the layers, since refinement would split whole stacks of those to get there.
+    """
     if whole.mesh.dimension == 1 or len(cell.terminals) < 2:
         return whole
     rims, width = Ridges(wet_part(whole, cell), cell).of_currents()
@@ -216,7 +224,7 @@ def _with_narrow_sectors(mesh: Simplices, vertices: np.ndarray) -> Simplices:
 
 
 def _between(mesh: Simplices, here: np.ndarray, there: np.ndarray) -> np.ndarray:
-    """The facets that part the cells with one kind of region mark from those with another."""
+    """Return the facets between cells with region marks in `here` and those with `there`."""
     marks = np.repeat(mesh.regions, mesh.dimension + 1)
     return mesh.facets[
         np.isin(marks, here) & (mesh.opposites >= 0) & np.isin(marks[mesh.opposites], there)

@@ -13,7 +13,11 @@ BEND, SLANT = np.radians(40), np.radians(15)
 
 
 class Ridges:
-    """Each is listed twice, as seen from the side `here` and with the side `there` beyond it."""
+    """The edges (in 2D, vertices) at which two outer sides of a mesh meet.
+
+    Each is listed twice, as seen from either side. `here` is the condition on that side, and
+    `there` the one beyond the ridge. `turn` is the angle between their normals.
+    """
 
     def __init__(self, whole: GroupedMesh, cell: Cell) -> None:
         self.cell = cell
@@ -40,10 +44,10 @@ class Ridges:
             self.areas, self.spans = self.areas * x[..., 0].mean(axis=1), self.spans * ends[:, 0, 0]
 
     def of_layers(self, surfaces: list[int], reach: float) -> np.ndarray:
-        """Those of `surfaces` at which the layer is not flat.
+        """Return the ridges of these `surfaces` at which the layer is not flat.
 
-        Such an edge changes the charge by about a Debye length's worth of surface, which matters
-        if the surface is not many times wider than `reach`. Where two conditions meet it always
+        Such an edge changes the charge by about a Debye length's worth of surface, which matters if
+        the surface is not many times wider than `reach`. Where two conditions meet it always
         matters: one would otherwise be imposed on the other's first cell.
         """
         is_square = self.is_concave & (abs(self.turn - np.pi / 2) < SLANT)
@@ -57,7 +61,7 @@ class Ridges:
         return distinct_sets(self.vertices[is_graded])
 
     def dirichlet_width(self) -> float:
-        """The least area over rim of the electrodes that hold φ, and end where it is singular."""
+        """Return the least area per length of singular rim, among the electrodes that fix φ."""
         cell = self.cell
         widths = [np.inf]
         is_singular = (self.here != self.there) & ~(self.is_concave & (self.turn > BEND))
@@ -69,9 +73,9 @@ class Ridges:
         return float(min(widths))
 
     def of_currents(self) -> tuple[np.ndarray, float]:
-        """The corners that jut into the liquid and the rims of terminals in a flat wall.
+        """Return the ridges at which a current is singular, and their narrower cells' width.
 
-        With them comes the width of their narrower cells.
+        They are the corners that jut into the liquid, and the rims of terminals in a flat wall.
         """
         names = list(self.cell.boundaries)
         is_open = np.isin(self.here, [names.index(name) for name in self.cell.terminals])

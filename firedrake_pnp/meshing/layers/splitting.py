@@ -29,9 +29,9 @@ SMOOTH = np.cos(np.radians(30))
 
 @dataclass(frozen=True, eq=False)
 class _Cuts:
-    """For each edge from an inner vertex to an outer one, `counts` levels at rising `shares` of it.
+    """The levels on each edge from an inner vertex to an outer one: `counts` at rising `shares`.
 
-    An edge that `is_merged` has them at those multiples of its vertex's `column` instead.
+    An edge that `is_merged` has them at those multiples of its vertex's row of `columns` instead.
     """
 
     edges: np.ndarray
@@ -116,12 +116,13 @@ def beyond_thin_cells(
 
 
 def _padded(levels: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the levels as rows of one length, filled up with infinity."""
     width = max(map(len, levels))
     return np.array([np.pad(x, (0, width - len(x)), constant_values=np.inf) for x in levels])
 
 
 def _leaving(mesh: Simplices, is_inner: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges from an inner vertex to an outer one, and the slots of their ends in some cell."""
+    """Return the edges from an inner vertex to an outer one, and their ends' slots in some cell."""
     inner, size = is_inner[mesh.cells], mesh.dimension + 1
     cell, start, end = np.nonzero(inner[:, :, None] & ~inner[:, None])
     edges = np.column_stack([mesh.cells[cell, start], mesh.cells[cell, end]])
@@ -130,7 +131,7 @@ def _leaving(mesh: Simplices, is_inner: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _cones(mesh: Simplices, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each corner of each face, its vertex and the unit tangents of the face's edges there."""
+    """Return each corner of each face as its vertex, and the unit tangents of its edges there."""
     count, size = faces.shape[1], mesh.dimension + 1
     local = subsets(size, count)
     near = np.flatnonzero(np.isin(mesh.cells, faces).sum(axis=1) >= count)
@@ -143,7 +144,7 @@ def _cones(mesh: Simplices, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All the pairs of indices at which the two have the same value."""
+    """Return all the pairs of indices at which the two arrays have the same value."""
     width = max(first.max(initial=0), second.max(initial=0)) + 1
     left, right = (
         csr_array((np.ones(len(x)), (np.arange(len(x)), x)), shape=(len(x), width))
@@ -153,7 +154,7 @@ def _pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _distance(vectors: np.ndarray, rays: np.ndarray) -> np.ndarray:
-    """From the cone that up to two unit rays span."""
+    """Return the distance of each vector from the cone that up to two unit rays span."""
     along = np.einsum("pd,prd->pr", vectors, rays)
     beside = lengths(vectors[:, None] - np.maximum(along, 0)[..., None] * rays)
     distance = np.minimum(lengths(vectors), beside.min(axis=1, initial=np.inf))
@@ -166,6 +167,7 @@ def _distance(vectors: np.ndarray, rays: np.ndarray) -> np.ndarray:
 
 
 def _along_edges(edges: np.ndarray, shares: np.ndarray) -> _Cuts:
+    """Return the cuts at as many of these `shares` as each edge has room for."""
     counts = (shares <= ROOM).sum(axis=1)
     # If only some edges at a vertex were cut, the cells between them would be flat.
     counts = np.maximum(counts, np.isin(edges[:, 0], edges[counts > 0, 0]))
@@ -173,6 +175,7 @@ def _along_edges(edges: np.ndarray, shares: np.ndarray) -> _Cuts:
 
 
 def _by_vertex(pick: np.ufunc, cuts: _Cuts, count: int) -> np.ndarray:
+    """Return the least or the greatest number of levels among the edges at each vertex."""
     picked = np.zeros(count, dtype=int)
     picked[cuts.edges[:, 0]] = cuts.counts
     pick.at(picked, cuts.edges[:, 0], cuts.counts)
@@ -182,7 +185,7 @@ def _by_vertex(pick: np.ufunc, cuts: _Cuts, count: int) -> np.ndarray:
 def _columns(
     mesh: Simplices, faces: np.ndarray, corners: np.ndarray, rays: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For `count` vertices, the mean inward normal, and whether the wall is smooth there."""
+    """Return the mean inward normal at `count` vertices, and whether the wall is smooth there."""
     columns = np.zeros((count, mesh.dimension))
     if faces.shape[1] < mesh.dimension:
         return columns, np.zeros(len(columns), dtype=bool)
@@ -201,7 +204,7 @@ def _columns(
 
 @cache
 def _paths(inner: int, outer: int) -> np.ndarray:
-    """The (j, a, b) of the vertices of a slab's cells, each ordered like its parent."""
+    """Return the (j, a, b) of the vertices of a slab's cells, each oriented like its parent."""
     paths = []
     for steps in sorted(set(permutations([0] + [1] * (inner - 1) + [2] * (outer - 1)))):
         path = np.cumsum(np.vstack([np.zeros(3), np.eye(3)[list(steps)]]), axis=0).astype(int)
@@ -213,7 +216,7 @@ def _paths(inner: int, outer: int) -> np.ndarray:
 
 
 def _cut(mesh: Simplices, is_inner: np.ndarray, cuts: _Cuts) -> tuple[np.ndarray, Simplices]:
-    """The cells that replace those with both kinds of vertex, and their parents."""
+    """Return the parents, and the cells that replace those with both kinds of vertex."""
     size = mesh.dimension + 1
     # The merged edges at a vertex share one stack of new vertices.
     keys = np.where(cuts.is_merged, -1 - cuts.edges[:, 0], np.arange(len(cuts.edges)))

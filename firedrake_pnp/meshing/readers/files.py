@@ -12,7 +12,7 @@ KEY = "geometry.path"
 
 
 def require_mesh_file(path: Path) -> None:
-    """Look before reading: a pipe or a device has no end, and a huge file takes minutes."""
+    """Refuse what is no mesh file, unread: a pipe has no end, and a huge file takes minutes."""
     try:
         if not path.exists():
             raise InputError(KEY, f"there is no file {str(path)!r}")
@@ -28,6 +28,7 @@ def require_mesh_file(path: Path) -> None:
 
 
 def read_mesh_file(path: Path) -> Contents:
+    """Return the contents of a Gmsh or Netgen file, or raise `InputError`."""
     require_mesh_file(path)
     try:
         return read_gmsh(path.read_bytes()) if path.suffix.lower() == ".msh" else read_netgen(path)

@@ -68,7 +68,7 @@ class _Numbers:
                 self.values = np.fromstring(body, sep=" ")
 
     def rows(self, count: int, kinds: str) -> np.ndarray:
-        """As doubles, which hold any index exactly."""
+        """Return the next rows as doubles, which hold any index exactly."""
         if not 0 <= count * len(kinds) <= len(self.body):
             raise ValueError
         if not self.types:
@@ -83,11 +83,13 @@ class _Numbers:
         return list(map(int, self.rows(1, kinds)[0]))
 
     def counted(self, kinds: str) -> np.ndarray:
-        """Rows that follow their count."""
+        """Read a count, and return that many rows."""
         return self.rows(self.integers("n")[0], kinds)
 
 
 class _Reader:
+    """A collector that takes a file's sections in turn, and then gives its `contents`."""
+
     def __init__(self, version: float, byte_order: str, width: int) -> None:
         self.version, self.byte_order, self.width = version, byte_order, width
         # Node and element numbers.
@@ -238,7 +240,7 @@ class _Reader:
 
 
 def _runs(numbers: _Numbers, count: int) -> Iterator[tuple[Element, np.ndarray, np.ndarray]]:
-    """The tags and nodes of format 2, for each run of records with one layout."""
+    """Yield the element, the tags and the nodes of each run of like records in format 2."""
     if numbers.types:
         values = np.frombuffer(numbers.body, numbers.types["i"], len(numbers.body) // 4)
     else:
@@ -278,7 +280,7 @@ def _element(number: int) -> Element:
 
 
 def decoded(name: bytes) -> str:
-    """Meshers copy a name's bytes from a script, which an editor on Windows may have saved."""
+    """Decode a name, which a mesher may have copied from a script that was saved on Windows."""
     try:
         return name.decode()
     except UnicodeDecodeError:

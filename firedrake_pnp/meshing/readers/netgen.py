@@ -88,7 +88,7 @@ def read_netgen(path: Path) -> Contents:
 
 
 def _copy_mesh(path: Path, target: Path) -> int:
-    """Up to `endmesh`. A geometry may follow, which is of no use here."""
+    """Copy the file up to `endmesh`, and return that size. A geometry after it is of no use."""
     opened: Any = gzip.open if path.suffix.lower() == ".gz" else open
     try:
         with opened(path, "rb") as source, target.open("wb") as copy:
@@ -104,6 +104,7 @@ def _copy_mesh(path: Path, target: Path) -> int:
 
 
 def _convert() -> None:
+    """Read mesh.vol in the current folder, and pickle its contents there. It runs as a program."""
     try:
         from netgen.meshing import Mesh
 
@@ -154,7 +155,7 @@ def _contents(mesh: Any) -> Contents:
 
 
 def _groups(mesh: Any, dimension: int) -> dict[int, tuple[int, str]]:
-    """The number and the name that an element's index stands for."""
+    """Return the number and the name that each index of an element stands for."""
     if dimension == 2 and mesh.dim == 3:
         listed = [(face.bc, face.bcname) for face in mesh.FaceDescriptors()]
     else:
@@ -165,7 +166,7 @@ def _groups(mesh: Any, dimension: int) -> dict[int, tuple[int, str]]:
 
 
 def _periodic(mesh: Any) -> list[tuple[int, np.ndarray]]:
-    """Other identifications only pair up the two sides of something thin."""
+    """Return the periodic pairs of nodes. Other identifications pair two sides of a thin part."""
     pairs = defaultdict(list)
     for first, second, *rest in mesh.GetIdentifications():
         pairs[rest[0] if rest else 1].append([first.nr - 1, second.nr - 1])

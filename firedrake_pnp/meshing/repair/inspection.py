@@ -1,4 +1,4 @@
-"""The checks on a user's mesh. What has one meaning is mended, and the rest is refused."""
+"""The checks on a user's mesh. A fault with one meaning is repaired, and any other refused."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ ATOM, LARGE = 0.5e-9, 0.1
 
 
 def size_warnings(cell: Cell, unit: float, extent: float) -> list[str]:
-    """`extent` is in the mesh's own coordinates."""
+    """Return a warning if the mesh's unit seems wrong. `extent` is in its own coordinates."""
     size = extent * unit
     cause = f"with a unit of {unit:g} m the cell is {size:.3g} m across"
     if size < 1e-13:
@@ -49,6 +49,7 @@ def size_warnings(cell: Cell, unit: float, extent: float) -> list[str]:
 
 
 def check_half_plane(dimension: int, least_x: float, extent: float) -> None:
+    """Refuse an axisymmetric mesh that is not 2D, or that crosses the axis."""
     if dimension != 2:
         raise InputError("geometry.axisymmetric", f"needs a 2D mesh, and this is {dimension}D")
     if least_x < -1e-6 * extent:
@@ -59,7 +60,12 @@ def check_half_plane(dimension: int, least_x: float, extent: float) -> None:
 
 
 class Inspection:
-    """Leaves the mended mesh in `whole`, and in `doubts` what to warn of."""
+    """The check and repair of a mesh for a cell, which raises `InputError` under `key`.
+
+    It leaves the repaired mesh in `whole`, the reader's `notes` and its own in `warnings`, and the
+    shifts of the periods in `periodic`. `is_reconnected` says whether the repairs changed the
+    cells' neighbours or their boundaries.
+    """
 
     def __init__(self, whole: GroupedMesh, cell: Cell, key: str, notes: Sequence[str] = ()) -> None:
         assert isinstance(cell.geometry, MeshFile | FiredrakeMesh)
@@ -177,6 +183,7 @@ class Inspection:
                 raise InputError(f"boundary.{name}", DRY_RESERVOIR)
 
     def _check_names(self) -> None:
+        """Refuse boundaries that the mesh lacks, that have no area, or that overlap."""
         taken: dict[str, np.ndarray] = {}
         for name in self.cell.boundaries:
             key, groups = f"boundary.{name}", self.whole.groups_of(name)
@@ -210,6 +217,7 @@ class Inspection:
             self._replace(joining.joined(self.mesh, pairs))
 
     def _check_contact(self) -> None:
+        """Refuse pieces that touch or overlap in a way that cannot be joined."""
         mesh = self.mesh
         hits = joining.covered(mesh, self._free_sides())
         if mesh.degree > 1:
@@ -248,7 +256,7 @@ class Inspection:
         return free[self.whole.is_in([group])[free]]
 
     def _join_periods(self) -> None:
-        """Faces with a condition are copies only in their meshes."""
+        """Join the periodic faces. Faces with a condition are copies only in their meshes."""
         periods = []
         for group, shift in self.whole.periods:
             sides = self._period_sides(group)
@@ -283,6 +291,7 @@ class Inspection:
             )
 
     def _check_wet_pieces(self) -> None:
+        """Refuse an electrolyte in several pieces, if one of them has no reservoir."""
         wet = wet_part(self.whole, self.cell)
         labels = joining.pieces(wet.mesh)
         sealed = _pieces_without(labels, is_on(wet, self.cell, self.cell.reservoirs))

@@ -1,4 +1,4 @@
-"""Which cells are neighbours: joining them across seams and periods, and parting them at sheets."""
+"""The search for sides that touch, and their joining across seams and periods."""
 
 from dataclasses import replace
 
@@ -14,17 +14,21 @@ TOUCHING = 1e-6
 
 
 def _normalised(mesh: Simplices, points: np.ndarray) -> np.ndarray:
-    """Compiled kernels flush subnormal numbers to zero, and then KDTree hangs on zeros."""
+    """Return the points scaled, and moved well away from zero.
+
+    Compiled kernels flush subnormal numbers to zero, and then KDTree hangs on zeros.
+    """
     return 4 + (points - mesh.bounds[0]) / mesh.extent
 
 
 def _slack(mesh: Simplices, sides: np.ndarray) -> np.ndarray:
+    """Return the distance within which each side touches another."""
     edges = mesh.shortest_edges()[sides // (mesh.dimension + 1)]
     return TOUCHING * edges + 1e-14 * abs(mesh.bounds).max()
 
 
 def matches(mesh: Simplices, sides: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
-    """The pairs of these sides that face each other, once the first has moved by `shift`."""
+    """Return the pairs of these sides that face each other once the first has moved by `shift`."""
     if len(sides) < 2:
         return np.zeros((0, 2), dtype=int)
     x, outward = mesh.points(sides), mesh.outward(sides)
@@ -38,7 +42,7 @@ def matches(mesh: Simplices, sides: np.ndarray, shift: np.ndarray | float = 0.0)
 
 
 def joined(mesh: Simplices, pairs: np.ndarray) -> Simplices:
-    """With the vertices of each pair of matching sides made one."""
+    """Return the mesh with the vertices of each pair of matching sides made one."""
     if not len(pairs):
         return mesh
     first, second = map(mesh.slots, pairs.T)
@@ -62,13 +66,13 @@ def shorter_than_half(mesh: Simplices, shifts: np.ndarray) -> Simplices:
 
 
 def pieces(mesh: Simplices) -> np.ndarray:
-    """A label for each cell, the same for those that are connected through facets."""
+    """Return a label for each cell, the same for those that are connected through facets."""
     sides, size = np.flatnonzero(mesh.opposites >= 0), mesh.dimension + 1
     return components(sides // size, mesh.opposites[sides] // size, len(mesh.cells))
 
 
 def covered(mesh: Simplices, sides: np.ndarray) -> np.ndarray:
-    """Those of these outer sides that have a cell just beyond them, each with that cell."""
+    """Return the pairs of one of these outer sides and a cell that lies just beyond it."""
     if not len(sides):
         return np.zeros((0, 2), dtype=int)
     outward = mesh.outward(sides)

@@ -31,7 +31,7 @@ def _is_sheet(whole: GroupedMesh, cell: Cell) -> np.ndarray:
 
 
 def _rim(mesh: Simplices, sheet: np.ndarray) -> np.ndarray:
-    """The free edges (in 2D, ends) of the inner facets that have these sides."""
+    """Return the free edges (in 2D, ends) of the inner facets that have these sides."""
     if mesh.dimension == 1:
         return np.zeros((0, 1), dtype=int)
     facets = mesh.facets[np.append(sheet[sheet < mesh.opposites[sheet]], mesh.outer_sides)]
@@ -41,7 +41,7 @@ def _rim(mesh: Simplices, sheet: np.ndarray) -> np.ndarray:
 
 
 def _parted(mesh: Simplices, is_sheet: np.ndarray) -> Simplices:
-    """With vertices of their own on the two faces of a sheet, but for those on its rim."""
+    """Return the mesh with separate vertices on the two faces of a sheet, except on its rim."""
     sides = np.flatnonzero((mesh.opposites >= 0) & ~is_sheet)
     first, second = (
         np.take_along_axis(mesh.slots(each), mesh.facets[each].argsort(axis=1), axis=1)

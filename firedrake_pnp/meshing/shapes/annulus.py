@@ -61,7 +61,7 @@ class _Collar:
 def annulus_grid(
     shape: Annulus, lengths: Mapping[str, Lengths], spacing: Spacing | int, comm: Comm
 ) -> Grid:
-    """An integer `spacing` asks for about that many equal cells across the gap."""
+    """Return the grid. An integer `spacing` asks for about that many equal cells across the gap."""
     if not has_netgen():
         raise InputError("geometry.shape", f"an annulus {NO_NETGEN}")
     made = on_root(comm, lambda: _triangulate(shape, lengths, spacing), share=False)
@@ -81,6 +81,7 @@ def annulus_grid(
 def _triangulate(
     shape: Annulus, lengths: Mapping[str, Lengths], spacing: Spacing | int
 ) -> tuple[Triangulation, list[_Collar]]:
+    """Return the logical mesh, and the collars that map it to the annulus."""
     inner, outer, offset = np.array([*shape.ends, shape.offset]) / shape.unit
     gap = outer - inner - abs(offset)
     depth = gap / (3 if isinstance(spacing, Spacing) else max(spacing, 3))
@@ -128,6 +129,7 @@ def _xy(points: np.ndarray) -> np.ndarray:
 def _core(
     circles: list[tuple[float, float]], size: float, depth: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points, as complex numbers, and the triangles that Netgen puts between circles."""
     from netgen.geom2d import SplineGeometry
 
     geometry = SplineGeometry()

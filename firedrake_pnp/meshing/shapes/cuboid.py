@@ -86,7 +86,7 @@ def _inner_faces(line: Segment, key: str) -> dict[float, int]:
 
 
 def uniform_axes(shape: Shape, cell: Cell, cells: int) -> list[np.ndarray]:
-    """Equal cells, but for the lines nearest to the ends of patches and regions, which move."""
+    """Return evenly spaced lines, with the nearest moved to each end of a patch or a region."""
     axes = [np.linspace(low, high, cells + 1) for low, high in _ranges(shape)]
     taken: set[tuple[int, int]] = {(axis, end) for axis in range(3) for end in (0, cells)}
     ends = [("the regions", 0, end) for end in _interfaces(Segment(shape, cell.regions))]
@@ -126,6 +126,7 @@ def on_axes(axes: Sequence[np.ndarray], indices: np.ndarray) -> np.ndarray:
 
 
 def boundary_numbers(shape: Shape) -> dict[str, int]:
+    """Return the marker of each side and each patch."""
     patches = _patches(shape)
     sides = {name: _side_index(name) + 1 for name in shape.areas if name not in patches}
     return sides | {name: number for number, name in enumerate(patches, start=len(SIDES) + 1)}
@@ -134,7 +135,7 @@ def boundary_numbers(shape: Shape) -> dict[str, int]:
 def _label_line(
     whole: Triangulation, shape: Shape, cell: Cell, nodes: np.ndarray
 ) -> tuple[dict[str, int], dict[str, int]]:
-    """Mark a 1D shape's regions and its solids' faces, and give the markers of both."""
+    """Mark a 1D shape's regions and its solids' faces, and return the markers of both."""
     x = nodes * shape.unit
     centres = x[whole.cells].mean(axis=1)
     line = Segment(shape, cell.regions)
@@ -161,7 +162,7 @@ def _side_index(side: str) -> int:
 
 
 def _simplices(vertices: np.ndarray) -> np.ndarray:
-    """Kuhn's split of each box of an array of vertex numbers, along its rising diagonal."""
+    """Return Kuhn's split of each box of an array of vertex numbers, along its rising diagonal."""
     simplices = []
     for order in permutations(range(vertices.ndim)):
         window = [slice(None, -1)] * vertices.ndim
@@ -174,6 +175,7 @@ def _simplices(vertices: np.ndarray) -> np.ndarray:
 
 
 def triangulate(shape: Shape, axes: Sequence[np.ndarray]) -> Triangulation:
+    """Return the marked simplices between these lines, with each point at its lines' indices."""
     markers = boundary_numbers(shape)
     counts = [len(nodes) for nodes in axes]
     indices = np.indices(counts).reshape(len(axes), -1).T

@@ -24,10 +24,12 @@ Line = Sequence[Point]
 
 
 class Sketch:
-    """Triangles, the boundaries' edges, and the arcs among those. Equal points are one vertex."""
+    """A shape's triangles, its boundaries' edges, and the arcs among those.
+
+    Equal points are one vertex. Given a number of `cells` across the mouth, it is not graded.
+    """
 
     def __init__(self, shape: Hemispherical, cells: int | None = None) -> None:
-        """With a number of `cells` across the mouth it is not graded."""
         self.shape, self.radius = shape, shape.reservoir_radius / shape.unit
         self.across = np.linspace(0, 1, cells + 1) if cells else np.array([0, 0.55, 1])
         self.sectors = max(cells or 0, SECTORS)
@@ -59,7 +61,7 @@ class Sketch:
                 j += 1
 
     def _rings(self, mouth: float) -> list[float]:
-        """The radii from a rim outwards. They count from the outside, so that two mouths agree."""
+        """Return the radii from a rim outwards. They count from outside, so two mouths agree."""
         radii, first = [self.radius], mouth * (2 - self.across[-2])
         while radii[-1] / self.growth > self.growth**0.5 * first:
             radii.append(radii[-1] / self.growth)
@@ -70,7 +72,7 @@ class Sketch:
         return [mouth, *between.tolist(), *radii[::-1]]
 
     def _hemisphere(self, name: str, mouth: float, level: float, sense: int) -> Line:
-        """On the plane y = `level`, to the side `sense`. Gives its points on that plane."""
+        """Fill a hemisphere to the side `sense` of y = `level`. Return its points on that plane."""
         radii = [*(mouth * self.across[:-1]), *self._rings(mouth)]
         lines, places = [], []
         for radius in radii:
@@ -123,6 +125,7 @@ class Sketch:
         return np.array(self._numbers(self.rims))[:, None]
 
     def mesh(self) -> GroupedMesh:
+        """Return the triangles as a mesh, with the cells on the arcs curved."""
         points, table = np.array(list(self.vertices)), np.array(self.cells)
         cells, weights = table[:, :3], lattice(2, GEOMETRY_DEGREE)
         nodes, pairs = weights @ points[cells], subsets(3, 2)
@@ -144,9 +147,10 @@ class Sketch:
 
 
 def rim_radii(shape: Hemispherical, tolerance: float, layer: float) -> np.ndarray:
-    """The distances from a rim at which to cut, in the mesh's unit. `layer` is its thickness.
+    """Return the distances from a rim at which to cut, beside a `layer` this thick.
 
-    The error from the cells at a rim falls as their size, and at a square corner as its 4/3 power.
+    Both are in the mesh's unit. The error from the cells at a rim falls as their size, and at a
+    square corner as its 4/3 power.
     """
     radii = np.array(shape.radii if isinstance(shape, Pore) else [getattr(shape, "radius", 0.0)])
     corner = min(getattr(shape, "length", 0.0), radii.min()) * 6 * tolerance**0.75

@@ -17,7 +17,7 @@ NARROW_CELL = 0.25
 
 
 def _axes(shape: Cuboid, debye: float) -> list[np.ndarray]:
-    """The cells at a patch's rim are about as long as the nearest other rim or side is far."""
+    """Return lines that make the cells at a rim about as long as the next rim or side is far."""
     size = np.array(shape.size) / shape.unit
     fixed = [np.sort(breaks(shape, axis)) for axis in range(shape.dimension)]
     foci: list[list[Lengths]] = [[] for _ in size]
@@ -34,6 +34,7 @@ def _axes(shape: Cuboid, debye: float) -> list[np.ndarray]:
 
 
 def coarse_mesh(shape: Cuboid, debye: float) -> GroupedMesh:
+    """Return the mesh before its layers are cut. `debye` is the Debye length in its unit."""
     axes = _axes(shape, debye)
     whole = triangulate(shape, axes)
     mesh = Simplices.straight(whole.cells, on_axes(axes, whole.points)[whole.cells])
