@@ -8,7 +8,7 @@ import numpy as np
 from ..description.cell import Cell
 from ..parallel import Comm
 from .arrays.grouped import GroupedMesh, Groups, members_of
-from .arrays.transfer import distributed
+from .arrays.transfer import distribute_curved
 from .grid import GEL, WET, Grid, Marker
 
 # The condition of a side that is on none of the cell's boundaries.
@@ -97,7 +97,7 @@ def grid_of(whole: GroupedMesh | None, cell: Cell, comm: Comm) -> Grid:
         members = {k: np.isin(mesh.regions, zone_marks(whole, [k])) for k in cell.zones}
         sides, markers, inner, backs = _label_sides(whole, cell)
         labels = markers, label_zones(cell, members, regions), inner, backs
-    physical, logical = distributed(mesh, sides, regions, comm)
+    physical, logical = distribute_curved(mesh, sides, regions, comm)
     markers, zones, inner, backs = comm.bcast(labels)
     power = int(getattr(cell.geometry, "axisymmetric", False))
     return Grid(physical, logical, cell.geometry.unit, markers, power, zones, inner, backs)

@@ -14,7 +14,7 @@ from .editing import split
 from .grouped import Members, marks_of, members_of, side_marks
 from .indexing import find_rows
 from .simplices import SKEW, Simplices, lengths
-from .transfer import Triangulation, distribute, marked_facets, on_rank_0
+from .transfer import Triangulation, distribute_straight, marked_facets, on_rank_0
 
 
 def bisected(logical: fd.MeshGeometry, halvings: np.ndarray) -> fd.MeshGeometry:
@@ -27,7 +27,7 @@ def bisected(logical: fd.MeshGeometry, halvings: np.ndarray) -> fd.MeshGeometry:
     regions = [(k, first_cell + cells) for k, cells in internals.marked_cells(logical).items()]
     members = comm.reduce(marked_facets(linear)), comm.reduce(regions)
     arrays = on_rank_0(comm, internals.global_numbers(linear)[own], corners, halvings)
-    return distribute(_refined(arrays, *members) if arrays else None, comm)
+    return distribute_straight(_refined(arrays, *members) if arrays else None, comm)
 
 
 def _refined(arrays: list[np.ndarray], facets: Members, regions: Members) -> Triangulation:

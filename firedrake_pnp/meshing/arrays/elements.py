@@ -59,9 +59,7 @@ class Element:
         for column in range(at_nodes.shape[1]):
             if np.linalg.matrix_rank(at_nodes[:, [*kept, column]], tol=1e-9) > len(kept):
                 kept.append(column)
-        matrix = np.linalg.solve(at_nodes[:, kept].T, self._monomials(points)[:, kept].T).T
-        # So that a node of the file stays where it is, to the last bit.
-        return np.where(abs(matrix - np.rint(matrix)) < 1e-10, np.rint(matrix), matrix)
+        return snapped(np.linalg.solve(at_nodes[:, kept].T, self._monomials(points)[:, kept].T).T)
 
     def _monomials(self, points: np.ndarray) -> np.ndarray:
         """Return the monomials of the complete element at these points, by rising degree."""
@@ -80,6 +78,11 @@ class Element:
         width = np.maximum(1 - points[:, 2:], 1e-30)
         cube = np.hstack([np.clip(2 * points[:, :2] / width - 1, -1, 1), 2 * points[:, 2:] - 1])
         return np.prod(cube[:, None] ** powers, axis=2) * width ** powers[:, :2].max(axis=1)
+
+
+def snapped(matrix: np.ndarray) -> np.ndarray:
+    """Round the nearly whole entries of an interpolation, so that nodes stay to the last bit."""
+    return np.where(abs(matrix - np.rint(matrix)) < 1e-10, np.rint(matrix), matrix)
 
 
 @cache

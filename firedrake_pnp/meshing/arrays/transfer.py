@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 
 from ... import internals
 from ...parallel import Comm
-from .elements import MAX_ORDER, Batch, Contents, complete_element
+from .elements import MAX_ORDER, Batch, Contents, complete_element, snapped
 from .grouped import Members
 from .indexing import find_rows
 from .simplices import Simplices, basis
@@ -28,7 +28,7 @@ class Triangulation:
     regions: dict[int, np.ndarray] = field(default_factory=dict)
 
 
-def distribute(whole: Triangulation | None, comm: Comm) -> fd.MeshGeometry:
+def distribute_straight(whole: Triangulation | None, comm: Comm) -> fd.MeshGeometry:
     """Return the straight Firedrake mesh of rank 0's triangulation."""
     dimension = comm.bcast(whole.points.shape[1] if whole else None)
     cells, points = (whole.cells, whole.points) if whole else (None, None)
@@ -62,7 +62,7 @@ def mapped(
     return fd.Mesh(coordinates)
 
 
-def distributed(
+def distribute_curved(
     whole: Simplices | None,
     sides: Mapping[int, np.ndarray],
     regions: Mapping[int, np.ndarray],
@@ -84,7 +84,7 @@ def distributed(
         points[cells] = whole.corners
         is_continuous = abs(points[cells] - whole.corners).max() < 1e-5 * whole.extent
         layout = whole.degree, is_continuous and (whole.straight_determinants() > 0).all()
-    numbered = distribute(triangulation, comm)
+    numbered = distribute_straight(triangulation, comm)
     degree, is_refinable = comm.bcast(layout)
     dimension, old = numbered.topological_dimension, numbered.coordinates
     own = old.dat.data_ro_with_halos.reshape(-1, dimension)[:, 0].round().astype(int)
@@ -107,6 +107,12 @@ def distributed(
         return logical, logical
     family, variant = ("CG", None) if is_refinable else ("DG", "equispaced")
     space = fd.VectorFunctionSpace(logical, family, degree, variant=variant)
+    return fd.Mesh(_coordinates(space, nodes, orders)), logical
+
+
+def _coordinates(space: internals.Space, nodes: np.ndarray, orders: np.ndarray) -> fd.Function:
+    """Return coordinates from each cell's `nodes`, given Firedrake's order of its vertices."""
+    dimension, degree = nodes.shape[2], space.ufl_element().degree()
     reference = internals.reference_nodes(space)
     weights = np.column_stack([1 - reference.sum(axis=1), reference])
     weights[abs(weights) < 1e-12] = 0.0
@@ -116,7 +122,7 @@ def distributed(
         chosen = (orders == order).all(axis=1)
         matrix = basis(weights @ np.eye(dimension + 1)[order], degree)
         values[internals.cell_nodes(space, halo=True)[chosen]] = matrix @ nodes[chosen]
-    return fd.Mesh(coordinates), logical
+    return coordinates
 
 
 def can_gather(mesh: fd.MeshGeometry) -> bool:
@@ -150,18 +156,13 @@ def gathered(mesh: fd.MeshGeometry) -> Contents | None:
     element = complete_element(shape, mesh.coordinates.ufl_element().degree())
     linear = fd.FunctionSpace(mesh, "CG", 1)
 
-    def tabulated(space: internals.Space, points: np.ndarray) -> np.ndarray:
-        table = internals.basis_at(space, points)
-        return np.where(abs(table - table.round()) < 1e-10, table.round(), table)
-
-    x = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, dimension)
-    x = x[internals.cell_nodes(mesh.coordinates.function_space())]
-    x = tabulated(mesh.coordinates.function_space(), element.nodes) @ x
+    space = mesh.coordinates.function_space()
+    x = mesh.coordinates.dat.data_ro_with_halos.reshape(-1, dimension)[internals.cell_nodes(space)]
+    x = snapped(internals.basis_at(space, element.nodes)) @ x
+    order = internals.basis_at(linear, element.vertices).argmax(axis=1)
+    numbers = internals.global_numbers(linear)[internals.cell_nodes(linear)]
     vertices = np.zeros(x.shape[:2], dtype=int)
-    order = tabulated(linear, element.vertices).argmax(axis=1)
-    vertices[:, : len(order)] = internals.global_numbers(linear)[
-        internals.cell_nodes(linear)[:, order]
-    ]
+    vertices[:, : len(order)] = numbers[:, order]
 
     regions = np.zeros(len(x), dtype=int)
     for marker, cells in internals.marked_cells(mesh).items():

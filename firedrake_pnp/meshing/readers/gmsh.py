@@ -91,9 +91,11 @@ class _Reader:
     """A collector that takes a file's sections in turn, and then gives its `contents`."""
 
     def __init__(self, version: float, byte_order: str, width: int) -> None:
-        self.version, self.byte_order, self.width = version, byte_order, width
+        self.byte_order, self.width = byte_order, width
+        # Format 4.0 is neither.
+        self.is_2, self.is_41 = version < 4, version > 4
         # Node and element numbers.
-        self.index = "n" if version > 4 else "i"
+        self.index = "n" if self.is_41 else "i"
         self.nodes: list[np.ndarray] = []
         self.names: dict[tuple[int, int], str] = {}
         # By dimension and number: an entity's number before partitioning, and its groups.
@@ -103,13 +105,12 @@ class _Reader:
         self.periodic: list[tuple[int, np.ndarray]] = []
 
     def take(self, section: str, body: bytes) -> None:
-        is_old = self.version < 4
         if section == "PhysicalNames":
             for dimension, number, name in re.findall(rb'(\d+)\s+-?(\d+)\s+"(.*)"', body):
                 self.names[int(dimension), int(number)] = decoded(name).strip()
         elif section in ("Entities", "PartitionedEntities"):
             self._entities(self._numbers(body), section != "Entities")
-        elif section in ("Nodes", "ParametricNodes", "Elements") and is_old:
+        elif section in ("Nodes", "ParametricNodes", "Elements") and self.is_2:
             line, _, rest = body.partition(b"\n")
             if section == "Elements":
                 self._old_elements(self._numbers(rest), int(line))
@@ -117,9 +118,9 @@ class _Reader:
                 self._old_nodes(self._numbers(rest), int(line), section)
         elif section in ("Nodes", "Elements"):
             numbers = self._numbers(body)
-            for _ in range(numbers.integers("nnnn" if self.version > 4 else "nn")[0]):
+            for _ in range(numbers.integers("nnnn" if self.is_41 else "nn")[0]):
                 first, second, kind, count = numbers.integers("iiin")
-                dimension, entity = (first, second) if self.version > 4 else (second, first)
+                dimension, entity = (first, second) if self.is_41 else (second, first)
                 if section == "Nodes":
                     parameters = min(dimension, 3) if kind == 1 else 0
                     self._nodes(numbers, count, "ddd" + "d" * parameters)
@@ -134,7 +135,7 @@ class _Reader:
     def _entities(self, numbers: _Numbers, is_partitioned: bool) -> None:
         missing: set[int] = set()
         if is_partitioned:
-            count = numbers.integers("n" if self.version > 4 else "i")[0]
+            count = numbers.integers(self.index)[0]
             missing = set(range(1, min(count, len(numbers.body)) + 1))
             numbers.rows(numbers.integers("n")[0], "ii")
         partitions: dict[int, set[int]] = defaultdict(set)
@@ -145,7 +146,7 @@ class _Reader:
                 if is_partitioned:
                     parent_dimension, parent = numbers.integers("ii")
                     partitions[dimension].update(map(int, numbers.counted("i").ravel()))
-                numbers.rows(1, "d" * (3 if dimension == 0 and self.version > 4 else 6))
+                numbers.rows(1, "d" * (3 if dimension == 0 and self.is_41 else 6))
                 groups = tuple(sorted({abs(int(n)) for n in numbers.counted("i").ravel()}))
                 if dimension:
                     numbers.counted("i")
@@ -156,7 +157,7 @@ class _Reader:
             raise UnreadableError(ONE_PARTITION)
 
     def _nodes(self, numbers: _Numbers, count: int, kinds: str) -> None:
-        if self.version > 4:
+        if self.is_41:
             rows = np.hstack([numbers.rows(count, "n"), numbers.rows(count, kinds)])
         else:
             rows = numbers.rows(count, "i" + kinds)
@@ -190,13 +191,12 @@ class _Reader:
             raise UnreadableError(ONE_PARTITION)
 
     def _periodic(self, body: bytes) -> None:
-        is_old = self.version < 4
         # Format 2 has this section as text even in a binary file.
-        text = re.sub(rb"Affine[^\n]*", b"", body) if is_old or not self.byte_order else body
-        numbers = _Numbers(text, "" if is_old else self.byte_order, self.width)
+        text = re.sub(rb"Affine[^\n]*", b"", body) if self.is_2 or not self.byte_order else body
+        numbers = _Numbers(text, "" if self.is_2 else self.byte_order, self.width)
         for _ in range(numbers.integers(self.index)[0]):
             dimension = numbers.integers("iii")[0]
-            if self.version > 4:
+            if self.is_41:
                 numbers.counted("d")
             (count,) = numbers.integers("n")
             if count < 0:
@@ -218,7 +218,7 @@ class _Reader:
         has_groups = any(groups for e, _, groups in self.blocks if e.dimension == facet)
         is_bare = not any(groups for _, _, groups in self.blocks)
         notes = []
-        if self.version < 4 and is_bare:
+        if self.is_2 and is_bare:
             if self.names:
                 raise UnreadableError(
                     "it names physical groups, but has no element in them: Mesh.SaveAll = 1 drops "
@@ -251,7 +251,8 @@ def _runs(numbers: _Numbers, count: int) -> Iterator[tuple[Element, np.ndarray, 
         if numbers.types and head[1] != 1:
             # One header for several elements. Gmsh itself gives each its own.
             element, length, tags = _element(int(head[0])), int(head[1]), int(head[2])
-            width, skipped, position = 1 + tags + len(element.nodes), 1, position + 3
+            skipped, width = 1, 1 + tags + len(element.nodes)
+            position += 3
         else:
             kind, skipped = (0, 4) if numbers.types else (1, 3)
             element, tags, length = _element(int(head[kind])), int(head[2]), 1
@@ -267,7 +268,8 @@ def _runs(numbers: _Numbers, count: int) -> Iterator[tuple[Element, np.ndarray, 
             raise ValueError
         rows = values[position : position + length * width].reshape(length, width)
         yield element, rows[:, skipped : skipped + tags], rows[:, skipped + tags :]
-        position, count = position + length * width, count - length
+        position += length * width
+        count -= length
 
 
 def _element(number: int) -> Element:

@@ -9,7 +9,7 @@ from ...description.geometry.shapes import Annulus
 from ...errors import InputError
 from ...parallel import Comm, on_root
 from ..arrays.simplices import Simplices
-from ..arrays.transfer import Triangulation, distribute, mapped
+from ..arrays.transfer import Triangulation, distribute_straight, mapped
 from ..grid import Grid
 from ..layers.forecast import Lengths, Spacing, focus
 from ..readers.netgen import NO_NETGEN, has_netgen
@@ -73,7 +73,7 @@ def annulus_grid(
             points = np.where(np.isnan(bent), points, bent)
         return _xy(points)
 
-    logical = distribute(made[0] if made else None, comm)
+    logical = distribute_straight(made[0] if made else None, comm)
     mesh = mapped(logical, physical, GEOMETRY_DEGREE)
     return Grid(mesh, logical, shape.unit, {"inner": 1, "outer": 2})
 

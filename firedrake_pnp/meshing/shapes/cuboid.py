@@ -12,7 +12,7 @@ from ...description.geometry.placement import Segment
 from ...description.geometry.shapes import SIDES, Channel, Cuboid, Patch, Shape, Shell
 from ...errors import InputError
 from ...parallel import Comm
-from ..arrays.transfer import Triangulation, distribute, mapped
+from ..arrays.transfer import Triangulation, distribute_straight, mapped
 from ..grid import Grid, Marker
 from ..labels import label_zones
 from ..layers.forecast import FACES, Lengths, Spacing, focus, gel_key
@@ -112,7 +112,7 @@ def tensor_grid(shape: Shape, cell: Cell, axes: Sequence[np.ndarray], comm: Comm
 
     whole = triangulate(shape, axes) if comm.rank == 0 or cell.regions else None
     zones, inner = _label_line(whole, shape, cell, axes[0]) if whole and cell.regions else ({}, {})
-    logical = distribute(whole if comm.rank == 0 else None, comm)
+    logical = distribute_straight(whole if comm.rank == 0 else None, comm)
     mesh = mapped(logical, partial(on_axes, axes))
     markers: dict[str, Marker] = {**boundary_numbers(shape), **{name: [] for name in inner}}
     power = shape.power if isinstance(shape, Shell) else int(getattr(shape, "axisymmetric", 0))
