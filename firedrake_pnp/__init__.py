@@ -1,4 +1,4 @@
-"""The Dreyer-Guhlke-Müller electrolyte model, solved with Firedrake. See docs/api.md.
+"""The Dreyer-Guhlke-Müller electrolyte model, solved with Firedrake.
 
 `__init__.pyi` lists the whole public interface. All quantities are in SI units.
 """

@@ -200,11 +200,6 @@ class Assembly:
         return self.tensor.dat.data_ro
 
 
-def functional(form: ufl.Form) -> Callable[[], float]:
-    """Return what assembles a number."""
-    return partial(fd.assemble, form)
-
-
 def largest_at_nodes(expression: ufl.core.expr.Expr, space: Space) -> fd.Function:
     """Return at each node the largest value that its cells give a non-negative expression."""
     largest = fd.Function(space)
@@ -316,7 +311,7 @@ def plex_of(mesh: fd.MeshGeometry) -> PETSc.DMPlex:
     return mesh.topology_dm
 
 
-def straight_twin(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
+def straight_copy(mesh: fd.MeshGeometry) -> fd.MeshGeometry:
     """Return the mesh with the coordinates of its DMPlex, which are those that refinement uses."""
     return fd.mesh.make_mesh_from_mesh_topology(mesh.topology, "logical")
 

@@ -49,11 +49,10 @@ def test_an_assembly_follows_its_coefficients(mesh, has_pyop2):
     u, v, c = fd.TrialFunction(space), fd.TestFunction(space), fd.Function(space)
     with module.sharing_headers(mesh.comm):
         row, matrix = module.Assembly(c * v * fd.dx), module.Assembly(c * u * v * fd.dx)
-    number = module.functional(c * fd.dx)
     for value in (1, 2):
         c.assign(value)
-        sums = row.values().sum(), matrix.matrix().getRowSum().sum(), number()
-        assert sums == pytest.approx([6 * value] * 3)
+        sums = row.values().sum(), matrix.matrix().getRowSum().sum()
+        assert sums == pytest.approx([6 * value] * 2)
 
 
 @pytest.mark.parametrize(
@@ -150,7 +149,7 @@ def test_a_plex_keeps_its_order_and_its_coordinates():
     middles = places(fd.FunctionSpace(line, "DG", 0)).ravel()
     assert middles[internals.marked_cells(line)[7]] == pytest.approx([2])
     line.coordinates.dat.data[:] *= 2
-    assert internals.straight_twin(line).coordinates.dat.data_ro.max() == 3
+    assert internals.straight_copy(line).coordinates.dat.data_ro.max() == 3
     assert internals.plex_of(line).getChart() == (0, 5)
 
 

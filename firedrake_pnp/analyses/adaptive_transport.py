@@ -79,9 +79,9 @@ class AdaptiveTransport(Adaptive[TransportEstimator]):
         for name, control in zip(
             self.cell.currents, self.current.system.weak_form.controls, strict=True
         ):
-            if position.get(control.release, 1) < 1:
+            if position.get(control.homotopy, 1) < 1:
                 flowing = terminals.current(name) / control.target_factor
-                position |= {control.release: 1.0, control.target: flowing}
+                position |= {control.homotopy: 1.0, control.target: flowing}
         if position != self.current.path.position:
             self.current.path.settle(position)
 

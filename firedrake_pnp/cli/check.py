@@ -13,11 +13,11 @@ from ..analyses.solution import Solution
 from ..description.analyses.fit import Fit
 from ..description.analyses.quantities import DataPoints
 from ..description.case import Case
-from ..description.electrolyte.electrolyte import FARADAY, MOLAR, Electrolyte
+from ..description.electrolyte.electrolyte import MOLAR, Electrolyte
 from ..description.electrolyte.substances.filling import sources
 from ..description.plausibility import dilute_tables
 from ..description.schema.keys import keys_of
-from ..description.schema.units import KINDS
+from ..description.schema.units import FARADAY, KINDS
 from ..errors import CaseWarning, ConvergenceError, InputError
 from ..files.folder import Folder, Output
 from ..fitting.api import fitted_keys, measured_set, read_sets
@@ -155,7 +155,7 @@ def _starting_values(case: Case, index: int, points: DataPoints, comm: Comm) -> 
     try:
         with warnings.catch_warnings(action="ignore"):
             measured = measured_set(quick, case.fit, index, points)
-            return Model(measured, lambda each: solved(each, comm)).survey(case.cell)
+            return Model(measured, lambda each: solved(each, comm)).solve_to_tolerance(case.cell)
     except (ConvergenceError, InputError) as error:
         doubt = f"a fit cannot start from this case, so the data are drawn alone: {error}"
         warnings.warn(doubt, CaseWarning, stacklevel=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .boundaries.reservoir import Reservoir
 from .cell import Cell, holds_ions
-from .electrolyte.electrolyte import ONE_WAY_ONSET
+from .electrolyte.electrolyte import ONE_WAY_HOMOTOPY
 from .schema.parameters import Setting
 
 
@@ -21,8 +21,10 @@ def has_equilibrium(cell: Cell) -> bool:
 
 def homotopies(cell: Cell) -> list[str]:
     """Return the homotopies that switch on the reactions and fluxes which an equilibrium lacks."""
-    own = [each.onset.variable for each in cell.surface_fluxes.values()]
-    return own if cell.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_ONSET.variable]
+    own = [each.flux_homotopy.variable for each in cell.surface_fluxes.values()]
+    return (
+        own if cell.electrolyte.network.is_reversible.all() else [*own, ONE_WAY_HOMOTOPY.variable]
+    )
 
 
 def has_flow(cell: Cell, dimension: int) -> bool:
@@ -39,7 +41,7 @@ def reservoirs_agree(cell: Cell) -> bool:
     return all(state == states[0] for state in states)
 
 
-def lacks_held_reservoir(cell: Cell) -> bool:
+def all_reservoirs_galvanostatic(cell: Cell) -> bool:
     """Return whether there are reservoirs, and all are galvanostatic."""
     return cell.is_open and all(name in cell.currents for name in cell.reservoirs)
 

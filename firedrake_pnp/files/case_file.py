@@ -100,7 +100,9 @@ def _cell(electrolyte: Electrolyte, tables: dict[str, Any], reading: Reading) ->
     regions = ByName(Nested(Region), MAX_REGIONS).read_from(tables, "region", reading)
     known = [*getattr(shape, "areas", ()), *(k for k, region in regions.items() if region.solid)]
     boundaries: dict[str, Boundary | None] = {}
-    for word, boundary in ByName(_Boundary(), 200).read_from(tables, "boundary", reading).items():
+    for word, boundary in (
+        ByName(_Boundary(), checks.MAX_BOUNDARIES).read_from(tables, "boundary", reading).items()
+    ):
         if (name := spelled(word, known)) in boundaries:
             raise InputError(f"boundary.{word}", "is given twice")
         if not boundary and isinstance(shape, geometry.Shape):

@@ -1,6 +1,6 @@
 """Checkpoint files: a grid and fields through Firedrake's CheckpointFile, and one JSON record.
 
-docs/clusters.md describes the format. A released version must stay readable.
+docs/reference/checkpoints.md describes the format. A released version must stay readable.
 """
 
 import json
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError, StorageError
 from ..internals import plex_of
-from ..meshing.grid import Grid, moved
+from ..meshing.grid import Grid, on_mesh
 from ..parallel import Comm, on_root
 from .aliases import plain_alias
 
@@ -75,7 +75,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot) -> None:
         with plain_alias(partial) as alias, fd.CheckpointFile(alias, "w", comm=comm) as file:
             file.save_mesh(grid.logical)
             for name, function in functions.items():
-                file.save_function(moved(function, grid.logical, name))
+                file.save_function(on_mesh(function, grid.logical, name))
         on_root(comm, seal)
     except (OSError, RuntimeError) as error:
         if comm.rank == 0 and partial.is_file():

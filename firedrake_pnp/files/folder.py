@@ -121,9 +121,9 @@ class Folder:
             for name in self.outputs():
                 (self.path / name).unlink(missing_ok=True)
 
-        self._on_root(remove)
+        self.write_on_root(remove)
 
-    def _on_root(self, work: Callable[[], None]) -> None:
+    def write_on_root(self, work: Callable[[], None]) -> None:
         """Do some writing on the root rank. If it fails, raise `StorageError` on all."""
         try:
             on_root(self.comm, work)
@@ -131,7 +131,7 @@ class Folder:
             message = f"cannot write to {self.path}: {error.strerror}. Earlier files are intact."
             raise StorageError(message) from None
 
-    def _replace(self, name: str, content: bytes) -> None:
+    def replace_file(self, name: str, content: bytes) -> None:
         """Replace a file atomically, from this rank."""
         partial = self.path / f"{name}.partial"
         try:
@@ -142,16 +142,16 @@ class Folder:
 
     def write_file(self, name: str, content: bytes) -> None:
         """Replace a file with the root's `content`. All ranks must call it."""
-        self._on_root(lambda: self._replace(name, content))
+        self.write_on_root(lambda: self.replace_file(name, content))
 
     def write_figures(self, drawn: Callable[[], Iterable["Figure"]]) -> None:
         """Draw figures on the root rank, and save each under its label in all formats."""
 
         def write() -> None:
             for figure, kind in product(drawn(), self.output.formats):
-                self._replace(f"{figure.get_label()}.{kind}", figure.image(kind))
+                self.replace_file(f"{figure.get_label()}.{kind}", figure.image(kind))
 
-        self._on_root(write)
+        self.write_on_root(write)
 
 
 def in_all_formats(names: Iterable[str]) -> list[str]:

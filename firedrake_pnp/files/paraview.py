@@ -37,7 +37,7 @@ def _escaped(character: re.Match[str]) -> str:
     return f"%{ord(character[0]):02X}"
 
 
-def piece_of(path: Path) -> str:
+def take_piece(path: Path) -> str:
     """Remove a collection of one piece, and return that piece's path from the output folder."""
     (entry,) = ET.parse(path).iter("DataSet")
     path.unlink()

@@ -59,8 +59,9 @@ class Measured:
 class Model:
     """A model of any quantity, which solves each cell afresh and takes finite differences.
 
-    `survey` must be called first. It sets `step`, the offset of the differences, and `noise`, their
-    relative error. `roughness` is the relative size of the jumps in the values as a key changes.
+    `solve_to_tolerance` must be called first. It sets `step`, the offset of the differences, and
+    `noise`, their relative error. `roughness` is the relative size of the jumps in the values as a
+    key changes.
     """
 
     def __init__(
@@ -69,24 +70,24 @@ class Model:
         self.measured, self.run, self.after_step = measured, run, after_step
         self.step = self.noise = self.roughness = self.tolerance = 0.0
         self.current_unit = "A"
-        self._surveys = 0
+        self._accurate_solves = 0
         # It turns values per area into the data's, which may be totals.
         self._factor = 1.0
 
-    def survey(self, cell: Cell) -> np.ndarray:
+    def solve_to_tolerance(self, cell: Cell) -> np.ndarray:
         """Solve a cell to the case's tolerance, and return its values at the data's points."""
         case = self.measured.case_for(cell)
         result = self.run(case)
-        self._surveys += 1
+        self._accurate_solves += 1
         mesh = result.summary["mesh"]
         in_space = case.numerics.tolerance_in(mesh["dimension"])
         self.tolerance = max(in_space, getattr(case.analysis, "tolerance", 0.0))
         self.current_unit = CURRENT_UNITS[mesh["area_unit"]]
-        self.adopt(result)
+        self.use_mesh_of(result)
         return self._read(result)
 
-    def adopt(self, result: Result) -> None:
-        """Take the step from a survey. It must span many jumps of the time steps and meshes."""
+    def use_mesh_of(self, result: Result) -> None:
+        """Choose an offset for the differences that spans many jumps of the steps and meshes."""
         self.step = self.noise = min(2 * self.tolerance**0.5, 0.05)
         self.roughness = self.tolerance
 
@@ -108,10 +109,10 @@ class Model:
     def values(self, cell: Cell) -> np.ndarray:
         """Return a cell's values at the data's points, for one trial of the search.
 
-        A transient's error estimate doubles its cost, so it is left out until a second survey.
+        A transient's error estimate doubles its cost, so the first search does without it.
         """
         case = self.measured.case_for(cell)
-        if case.request.follows_time and self._surveys == 1:
+        if case.request.follows_time and self._accurate_solves == 1:
             case = replace(case, numerics=replace(case.numerics, estimate_error=False))
         return self._read(self.run(case))
 
@@ -126,27 +127,27 @@ class Model:
 
 
 class SteadyModel(Model):
-    """A model of steady states, on the mesh of the last survey.
+    """A model of steady states, on the mesh that last met the tolerance.
 
     Each point starts from its state in the last cell. Derivatives reuse the factored Jacobian.
     """
 
-    def adopt(self, result: Result) -> None:
+    def use_mesh_of(self, result: Result) -> None:
         self.step, self.noise = 3e-4, 1e-5
-        self._surveyed = result.solution._formulation
+        self._pattern = result.solution._formulation
         self._states: dict[int, np.ndarray] = {}
         self._order = list(range(len(self.measured.points.x)))[::-1]
 
     def formulation(self, case: Case) -> Formulation:
         """Return the equations of a case, on the survey's mesh."""
-        formulation = self._surveyed.rebuilt(cell=case.cell)
+        formulation = self._pattern.rebuilt(cell=case.cell)
         assign(formulation, {}, [], formulation.scales.at_rest(case.request.settings(case.cell)[0]))
         return formulation
 
     def values(self, cell: Cell) -> np.ndarray:
         self.case = case = self.measured.case_for(cell)
         self.branch = branch = Branch(self.formulation(case), case.numerics.petsc, Effort())
-        old = self._states or {self._order[0]: Evaluator(self._surveyed).system.x}
+        old = self._states or {self._order[0]: Evaluator(self._pattern).system.x}
         if len(old[self._order[0]]) != branch.system.layout.size:
             raise StepFailed("the equations have changed their form")
         states, found = {}, {}

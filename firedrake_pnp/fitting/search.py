@@ -1,8 +1,8 @@
 """Least squares over the keys of a cell.
 
-A survey solves the models to their tolerance. The search then keeps each model's mesh, so that the
-misfit is smooth. If another survey at its end moves the models by enough to matter, the search goes
-on with the new meshes.
+Each model is first solved to its tolerance. The search then keeps that mesh, so that the misfit is
+smooth. At its end the models are solved on new meshes, and if that moves them by enough to matter,
+the search goes on.
 """
 
 import math
@@ -97,7 +97,7 @@ class Fitting:
     """The search for the values of some keys that fit the sets of data best.
 
     It has a variable for each key, which is zero at the start and scaled so that a change of 1 is a
-    notable one. It passes each survey and each better trial to `report`.
+    notable one. It passes each better trial, and each one on new meshes, to `report`.
     """
 
     def __init__(
@@ -150,28 +150,30 @@ class Fitting:
         paths = [key.path for key in self.keys]
         return with_values(self.cell, dict(zip(paths, self.values(variables), strict=True)))
 
-    def evaluated(self, variables: np.ndarray, is_survey: bool) -> Trial:
-        """Return the trial at these variables, on new meshes if `is_survey`."""
+    def evaluated(self, variables: np.ndarray, new_meshes: bool) -> Trial:
+        """Return the trial at these variables, on the present meshes or on `new_meshes`."""
         cell = self.cell_at(variables)
-        predictions = [(m.survey if is_survey else m.values)(cell) for m in self.models]
+        predictions = [
+            (m.solve_to_tolerance if new_meshes else m.values)(cell) for m in self.models
+        ]
         residuals = list(map(misfit, self.sets, predictions))
         return Trial(self.values(variables), cell, predictions, residuals)
 
-    def _survey(self) -> tuple[Trial, list[warnings.WarningMessage]]:
+    def _on_new_meshes(self) -> tuple[Trial, list[warnings.WarningMessage]]:
         """Solve the models to their tolerance, and return the trial with its warnings."""
         with warnings.catch_warnings(record=True, action="always") as caught:
-            found = self.evaluated(self.variables, is_survey=True)
+            found = self.evaluated(self.variables, new_meshes=True)
         self.report(found)
         return found, caught
 
     def complete(self) -> Trial:
         """Return the optimum with its uncertainty, and warn of what is doubtful."""
-        best, caught = self._survey()
+        best, caught = self._on_new_meshes()
         if best.rms > POOR:
             self._search(RobustObjective())
         for _ in range(MOST_MESHES):
             searched, jacobian = self._search(PLAIN)
-            best, caught = self._survey()
+            best, caught = self._on_new_meshes()
             residuals = flattened(best.residuals)
             shift = np.linalg.norm(residuals - searched) / math.sqrt(len(residuals))
             # A shift like this one can move each parameter by a tenth of its standard error.
@@ -210,7 +212,7 @@ class Fitting:
         """Return the residuals, or infinities if the models fail: SciPy then shortens its step."""
         self.trials += 1
         try:
-            found = self.evaluated(variables, is_survey=False)
+            found = self.evaluated(variables, new_meshes=False)
         except FAILURES as failure:
             if self._last is None:
                 cause = f"no convergence at the starting values: {failure}"

@@ -24,9 +24,9 @@ from .models import Model, Pair
 
 
 class VoltammogramModel(Model):
-    """It solves on the mesh of the last survey, and reads nothing but the current."""
+    """It solves on the mesh that last met the tolerance, and reads nothing but the current."""
 
-    def adopt(self, result: Result) -> None:
+    def use_mesh_of(self, result: Result) -> None:
         self.step, self.noise, self.roughness = 1e-4, 1e-3, self.tolerance
         self._pattern = result.solution._formulation
 

@@ -156,7 +156,7 @@ class Block(Domain):
 
     def potentials_at(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """Return the μ_α where the fields have these values."""
-        return self.mixture.uncarried(values["mu"].reshape(-1, self.mixture.size))
+        return self.mixture.to_potentials(values["mu"].reshape(-1, self.mixture.size))
 
     def composition(self, values: Mapping[str, np.ndarray]) -> Composition:
         """Return the mixture where the fields have these values."""
@@ -186,9 +186,9 @@ def _level_law(domain: Domain) -> Callable[[Values], np.ndarray]:
 
     def means(at: Values) -> np.ndarray:
         ions = mixture.bulk_densities[:-1] * np.exp(at.get("concentration", 0.0))
-        gauge = mixture.model.mean_gauge(mixture, ions)
+        pressure = mixture.model.mean_constrained_pressure(mixture, ions)
         if cell.conserve == "fractions":
             ions = ions / (1 + (1 - mixture.volumes[:-1]) @ ions)
-        return np.append(ions, gauge)
+        return np.append(ions, pressure)
 
     return reservoir_law(domain, next(iter(cell.reservoirs), "")) if cell.has_bulk else means

@@ -69,7 +69,7 @@ class Dynamic(Formulation):
         return replace(
             super().weak_form(means),
             is_strongly_coupled=True,
-            gauge=None if self.cell.is_open else "mu",
+            pressure_field=None if self.cell.is_open else "mu",
             transport=Transport("velocity", "mu", partial(_pressure_mass, self)),
             charge_balance=_charge_balance(self),
             regular_above=0.01 / self.extent**2,

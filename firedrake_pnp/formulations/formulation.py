@@ -76,7 +76,7 @@ class Formulation(Block):
             density = partial(conserving[0].tested_amounts, tests)
             return sum(each.surface_amounts(density) for each in pieces)
 
-        nonlinear = [p.variable for p in cell.parameters.values() if p.bends or not p.drives]
+        nonlinear = [p.variable for p in cell.parameters.values() if p.is_nonlinear or not p.drives]
         return WeakForm(
             self.state,
             self.fields,

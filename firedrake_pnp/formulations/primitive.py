@@ -118,7 +118,7 @@ class Primitive(Formulation):
         ions, n = list(self.fields["y"]), self.fields["n"]
         y = [*ions, 1 - sum(ions)]
         s = weighted(self.local.charges, y)
-        return Material(y, n, [n * y_i for y_i in y], n * s, pressure=None, gauge=n)
+        return Material(y, n, [n * y_i for y_i in y], n * s, pressure=None, constrained_pressure=n)
 
     def composition(self, values: Mapping[str, np.ndarray]) -> Composition:
         y, n = _fractions(values, self.mixture.size), values["n"]

@@ -29,13 +29,15 @@ class Regions:
 
     def idle_nodes(self, degree: int) -> np.ndarray:
         """Return this rank's own nodes that belong to no cell of electrolyte."""
-        is_wet = self.grid.reached(degree, WET) if self.cell.solids else np.ones(0, dtype=bool)
+        is_wet = self.grid.is_in_zone(degree, WET) if self.cell.solids else np.ones(0, dtype=bool)
         return np.flatnonzero(~is_wet)
 
     def still_nodes(self, degree: int) -> np.ndarray:
         """Return this rank's own nodes at which the velocity is zero, in solids and gels."""
         zones = [*self.cell.solids, GEL] if self.cell.gels else self.cell.solids
-        return np.flatnonzero(np.any([self.grid.reached(degree, zone) for zone in zones], axis=0))
+        return np.flatnonzero(
+            np.any([self.grid.is_in_zone(degree, zone) for zone in zones], axis=0)
+        )
 
     @cached_property
     def fixed_charge(self) -> Expr:

@@ -136,10 +136,10 @@ class Surfaces:
     def fixed(self) -> dict[str, Dirichlet]:
         """The Dirichlet values of the boundaries on which φ is given."""
         given = {
-            k: e for k, effects in self.cell.effects.items() for e in effects if e.holds_potential
+            k: e for k, effects in self.cell.effects.items() for e in effects if e.is_dirichlet
         }
         return {
-            name: Dirichlet("phi", nodes, given[name].held or None, shares)
+            name: Dirichlet("phi", nodes, given[name].dirichlet_parameter or None, shares)
             for name, (nodes, shares) in self.shared(list(given)).items()
         }
 

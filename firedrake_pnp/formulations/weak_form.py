@@ -74,7 +74,7 @@ class FluxControl:
         parameter: The parameter that becomes an unknown.
         flux, store: The functionals of what passes through the boundary, and of what it stores.
         target: The parameter that gives the current.
-        release: A homotopy parameter. While it is below 1, a steady state keeps the potential.
+        homotopy: A homotopy parameter. While it is below 1, a steady state keeps the potential.
         at_rest: What is zero in a steady state if nothing can carry a steady flux: "store" or
             "parameter".
     """
@@ -85,12 +85,12 @@ class FluxControl:
     store_factor: float
     target: str
     target_factor: float
-    release: str = ""
+    homotopy: str = ""
     at_rest: str = ""
 
     def condition(self, at: Values) -> Condition:
         """Return its equation at these parameters, but for the rate of change of the store."""
-        if not at["rate"] and (self.at_rest == "parameter" or at.get(self.release, 1) < 1):
+        if not at["rate"] and (self.at_rest == "parameter" or at.get(self.homotopy, 1) < 1):
             return Condition("", self.parameter, 1.0)
         if not at["rate"] and self.at_rest == "store":
             return Condition(self.store, self.target, 0.0)
@@ -170,7 +170,7 @@ class WeakForm:
         repair: Improves a poor Newton iterate in place, given its fields' flattened values.
         slaved: For each field that is a pointwise function of the first one, the function that
             gives its change from that one's.
-        gauge: The field whose last component is a pressure that only a condition fixes.
+        pressure_field: The field whose last component is a pressure that only a condition fixes.
         regular_above: The `rate` above which the storage fixes all other free constants.
         unaided_above: The `rate` above which no condition keeps a closed cell's amounts.
         diffusion, transport, charge_balance, is_strongly_coupled: Hints for the linear solvers.
@@ -191,11 +191,11 @@ class WeakForm:
     controls: Sequence[FluxControl] = ()
     surface_conditions: Callable[[Sequence[Expr]], ufl.Form] = lambda tests: 0
     derive: Callable[[Values], None] = lambda values: None
-    mend: Callable[[Mapping[str, np.ndarray]], None] | None = None
+    repair: Callable[[Mapping[str, np.ndarray]], None] | None = None
     slaved: Mapping[str, Callable[[Expr], Expr]] = field(default_factory=dict)
     diffusion: Diffusion | None = None
     is_strongly_coupled: bool = False
-    gauge: str | None = None
+    pressure_field: str | None = None
     transport: Transport | None = None
     storage: Mapping[str, Equation] = field(default_factory=dict)
     charge_balance: ChargeBalance | None = None

@@ -109,7 +109,7 @@ class Grid:
         ds = fd.ds(self.backs[name], domain=self.mesh, degree=5 + self.radial_power)
         return float(fd.assemble(fd.Constant(1.0) * self.weight * ds))
 
-    def reached(self, degree: int, zone: str) -> np.ndarray:
+    def is_in_zone(self, degree: int, zone: str) -> np.ndarray:
         """Return which of this rank's own nodes, in a space of this degree, a zone's cells have."""
         space = fd.FunctionSpace(self.mesh, "CG" if degree else "DG", degree)
         square = fd.TrialFunction(space) * fd.TestFunction(space) * self.dx(2 * degree, zone)
@@ -119,7 +119,7 @@ class Grid:
         """Return a function that is constant in each zone."""
         function = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0)).assign(elsewhere)
         for zone, value in values.items():
-            function.dat.data[self.reached(0, zone)] = value
+            function.dat.data[self.is_in_zone(0, zone)] = value
         return function
 
     def ds(self, name: str | None, degree: int) -> fd.Measure:
@@ -178,20 +178,20 @@ class Grid:
             marks = fd.Function(fd.FunctionSpace(self.logical, "DG", 0))
             marks.dat.data_wo[:] = halvings > 0
             # A fresh object on the same cells, which does not keep every ancestor alive.
-            logical = internals.straight_twin(self.logical.refine_marked_elements(marks))
-        coordinates = _interpolated(moved(self.mesh.coordinates, self.logical), logical)
+            logical = internals.straight_copy(self.logical.refine_marked_elements(marks))
+        coordinates = _interpolated(on_mesh(self.mesh.coordinates, self.logical), logical)
         return replace(self, mesh=fd.Mesh(coordinates), logical=logical)
 
     def carry(self, function: fd.Function, finer: "Grid") -> np.ndarray:
         """Return the nodal values of `function` on a refinement of this grid."""
-        return _interpolated(moved(function, self.logical), finer.logical).dat.data_ro
+        return _interpolated(on_mesh(function, self.logical), finer.logical).dat.data_ro
 
 
 def is_refinable(mesh: fd.MeshGeometry) -> bool:
     return mesh.ufl_cell().is_simplex and not internals.is_periodic(mesh) and not mesh.extruded
 
 
-def moved(function: fd.Function, mesh: fd.MeshGeometry, name: str | None = None) -> fd.Function:
+def on_mesh(function: fd.Function, mesh: fd.MeshGeometry, name: str | None = None) -> fd.Function:
     """Return a function with the same nodal values on another mesh of the same cells."""
     space = fd.FunctionSpace(mesh, function.ufl_element())
     return fd.Function(space, val=function.dat.data_ro_with_halos.copy(), name=name)

@@ -12,7 +12,7 @@ from ..description.geometry.shapes import FiredrakeMesh, MeshFile
 from ..description.numerics import Numerics
 from ..description.schema.parameters import Setting
 from ..errors import CaseWarning, InputError
-from ..internals import boundary_markers, straight_twin
+from ..internals import boundary_markers, straight_copy
 from ..parallel import Comm, on_root
 from .arrays.elements import Contents
 from .arrays.grouped import GroupedMesh, grouped
@@ -50,7 +50,7 @@ def as_given(cell: Cell) -> Grid:
         for part in parts(markers[name]):
             if (other := named.setdefault(part, name)) != name:
                 raise InputError(f"boundary.{name}", f"overlaps the boundary {other!r}")
-    logical = straight_twin(mesh) if is_refinable(mesh) else mesh
+    logical = straight_copy(mesh) if is_refinable(mesh) else mesh
     grid = Grid(mesh, logical, geometry.unit, markers, int(geometry.axisymmetric))
     if geometry.axisymmetric:
         check_half_plane(grid.dimension, grid.bounds()[0, 0], grid.extent())

@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 
 from ..description.boundaries.boundary import total_charge
 from ..description.electrolyte.chemistry import invariants
-from ..description.electrolyte.electrolyte import FARADAY
 from ..description.electrolyte.law.arrays import composition
 from ..description.electrolyte.mixture import Mixture
 from ..description.schema import handles
 from ..description.schema.parameters import Setting
+from ..description.schema.units import FARADAY
 from ..errors import CaseWarning, InputError
 from ..formulations.block import reservoir_law
 from ..formulations.formulation import Formulation
@@ -61,7 +61,7 @@ def warn_if_saturated(formulation: Formulation) -> bool:
     mixture, mu = formulation.mixture, formulation.fields["mu"].dat.data_ro
     most = max(MOST_SOLUTE, 1.2 * mixture.volumes[:-1] @ mixture.bulk_densities[:-1])
     for name, nodes in formulation.piece(SurfaceFluxes).nodes.items():
-        own = _solute_volume(mixture, mixture.uncarried(mu[nodes]), most) if len(nodes) else 0.0
+        own = _solute_volume(mixture, mixture.to_potentials(mu[nodes]), most) if len(nodes) else 0.0
         if (share := largest(formulation.grid.comm, own)) > most:
             warnings.warn(
                 f"the liquid at {name!r} is nearly all salt: just outside the double layer, "

@@ -38,7 +38,7 @@ class RunFolder(Folder):
             if (self.path / paraview.COLLECTION).exists():
                 paraview.remove_pieces(self.path)
 
-        self._on_root(remove_pieces)
+        self.write_on_root(remove_pieces)
         super().clear()
 
     def write_tables(self, result: Result, case: Case) -> None:
@@ -46,20 +46,22 @@ class RunFolder(Folder):
             tables, probes = case.request.tables(result.table, result.probes)
             for name, table in tables.items():
                 if table:
-                    self._replace(name, csv_bytes(table))
+                    self.replace_file(name, csv_bytes(table))
             if probes:
                 point, probe = map(np.ravel, np.indices(probes["potential_V"].shape))
                 columns = {"point": point, "probe": probe, **probes}
-                self._replace("probes.csv", csv_bytes({k: v.ravel() for k, v in columns.items()}))
-            self._replace("summary.json", json.dumps(result.summary, indent=2).encode() + b"\n")
+                self.replace_file(
+                    "probes.csv", csv_bytes({k: v.ravel() for k, v in columns.items()})
+                )
+            self.replace_file("summary.json", json.dumps(result.summary, indent=2).encode() + b"\n")
 
-        self._on_root(write)
+        self.write_on_root(write)
 
     def write_pictures(self, result: Result, case: Case) -> None:
         solution = result.solution
         if is_line := solution.mesh.topological_dimension == 1:
             profile = solution.profile()
-            self._on_root(lambda: self._replace("profile.csv", csv_bytes(profile)))
+            self.write_file("profile.csv", csv_bytes(profile))
         if not self.output.pictures:
             return
         from ..plotting.plots import Plots
@@ -72,16 +74,14 @@ class RunFolder(Folder):
     def _write_fields(self, path: Path, solution: "Solution") -> None:
         functions = solution.functions()
         nodes = next(iter(functions.values())).function_space().dim()
-        self._on_root(lambda: paraview.require_room(self.path, functions, nodes))
+        self.write_on_root(lambda: paraview.require_room(self.path, functions, nodes))
         paraview.write(path, functions)
 
     def write_piece(self, solution: "Solution", number: int) -> str:
         """Write one of a series of fields, and return its file's name."""
         path = self.path / paraview.PIECES / f"point_{number}.pvd"
         self._write_fields(path, solution)
-        return on_root(self.comm, lambda: paraview.piece_of(path))
+        return on_root(self.comm, lambda: paraview.take_piece(path))
 
     def write_series(self, points: Sequence[float], pieces: Mapping[int, str]) -> None:
-        self._on_root(
-            lambda: self._replace(paraview.COLLECTION, paraview.collection(points, pieces))
-        )
+        self.write_file(paraview.COLLECTION, paraview.collection(points, pieces))

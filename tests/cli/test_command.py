@@ -143,6 +143,6 @@ def test_reading_a_case_does_not_import_firedrake():
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     for name in pnp.__all__:
         assert getattr(pnp, name) is not None and f"`{name}" in manual, name

@@ -183,6 +183,6 @@ def test_what_the_tables_cannot_follow_is_not_silent():
 
 
 def test_the_manual_lists_all_substances():
-    manual = (ROOT / "docs" / "substances.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "substances.md").read_text(encoding="utf-8")
     names = [*solutes(), *(solvent.names[0] for solvent in SOLVENTS)]
     assert [name for name in names if f"`{name}`" not in manual] == []

@@ -18,7 +18,7 @@ from support import (
 )
 
 import firedrake_pnp as pnp
-from firedrake_pnp.description.electrolyte.electrolyte import FARADAY
+from firedrake_pnp.description.schema.units import FARADAY
 from firedrake_pnp.solvers.assembly.linearisation import Linearisation
 
 CASES = {

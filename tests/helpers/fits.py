@@ -106,8 +106,8 @@ def derivative_errors(cell, quantity, analysis, names, numerics=None):
     case, points = Case(cell, analysis, numerics or pnp.Numerics(), ()), points_of(request.data[0])
     measured, keys = door.measured_set(case, request, 0, points), door.fitted_keys(cell, request)
     fitting = Fitting(cell, keys, [measured], world(), lambda: None, lambda best: None)
-    fitting.evaluated(fitting.variables, is_survey=True)
-    jacobian, errors = fitting.jacobian(fitting.evaluated(fitting.variables, is_survey=False)), {}
+    fitting.evaluated(fitting.variables, new_meshes=True)
+    jacobian, errors = fitting.jacobian(fitting.evaluated(fitting.variables, new_meshes=False)), {}
 
     def residuals(variables):
         rows = replace(experiment, cell=fitting.cell_at(variables)).exact()

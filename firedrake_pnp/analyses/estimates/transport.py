@@ -16,7 +16,7 @@ from ufl import as_vector, grad, inner
 from ...description.cell import APPLIED_FIELD
 from ...formulations.physics.balances import NernstPlanck
 from ...formulations.physics.flow import viscous_stress
-from ...internals import Assembly, functional
+from ...internals import Assembly
 from ...solvers.assembly.layout import Layout
 from ...solvers.nonlinear.continuation import StepFailed
 from ..branch import Branch
@@ -132,7 +132,7 @@ class TransportEstimator(EnrichedProblem):
             for name in self.primal.cell.reservoirs
         ]
         voltage = max(self.rich.largest_potential(), 1.0)
-        square = functional(fd.inner(fine.velocity, fine.velocity) * fine.w * fine.dx)()
+        square = fd.assemble(fd.inner(fine.velocity, fine.velocity) * fine.w * fine.dx)
         speed = max(math.sqrt(square / fine.volume), mobility * (applied or voltage / fine.extent))
         miss = np.linalg.norm(mean_velocity(self.primal) - mean_velocity(self.rich))
         return max(float(miss) / speed, *errors, 0.0)

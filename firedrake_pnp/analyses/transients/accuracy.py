@@ -104,7 +104,7 @@ class Currents:
         formulation, area = branch.formulation, branch.surfaces.areas[name]
         if name in branch.cell.surface_fluxes:
             return area * supply(formulation, name) * np.array([1 / formulation.extent, 1, 0])
-        system, fixed = branch.system, formulation.piece(Reservoirs).held[name]
+        system, fixed = branch.system, formulation.piece(Reservoirs).fixed[name]
         is_ion = fixed.entries % formulation.mixture.size < formulation.mixture.size - 1
         stored = system.terms().stored[system.layout.slices["mu"]][fixed.entries[is_ion]]
         density = formulation.mixture.shares[:-1].sum()

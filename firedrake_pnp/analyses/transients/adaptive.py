@@ -156,7 +156,10 @@ class AdaptiveStepping:
             return self._begin_again(finer.grid, after_step)
         self.problem.install(finer, {"worst_miss": self.problem.adaptive.worst_miss})
         clock = Clock(fallback.time, step=fallback.clock.step)
-        self.stepping, self.time = self._new_stepping(start, clock, fallback.extents), fallback.time
+        self.stepping, self.time = (
+            self._new_stepping(start, clock, fallback.error_scales),
+            fallback.time,
+        )
         self.stepping.take_over(fallback)
         self._fallback = self.stepping.fallback(fallback.time)
 
@@ -240,7 +243,10 @@ class AdaptiveStepping:
         tolerance, before = self.analysis.tolerance, math.inf
         while True:
             stepping = self._on_fine_mesh(point, after_step)
-            worst, share = stepping.worst_time_error(point), stepping.integrator.norm.extents.share
+            worst, share = (
+                stepping.worst_time_error(point),
+                stepping.integrator.norm.error_scales.share,
+            )
             if worst <= ACCUMULATED / 2 * tolerance or self._first_share <= LEAST_SHARE:
                 break
             if share > LEAST_SHARE and worst < before / 2:

@@ -32,7 +32,7 @@ class Fallback:
     clock: Clock
     levels: list[Level]
     weights: np.ndarray
-    extents: ErrorScales
+    error_scales: ErrorScales
     sizes: np.ndarray | None
     grid: Grid
     layouts: list[Layout]
@@ -54,7 +54,7 @@ class TimeStepping:
         schedule: Schedule,
         tolerance: float,
         clock: Clock,
-        extents: ErrorScales,
+        error_scales: ErrorScales,
     ) -> None:
         self.adaptive, branch = adaptive, adaptive.current
         self.readings, unit = TerminalFluxes(branch), branch.formulation.scales.time
@@ -62,7 +62,7 @@ class TimeStepping:
         self.trajectory = Trajectory(branch.system, self.readings, schedule.drive, unit)
         control = step_control(self.currents, tolerance, schedule.drive(0.0))
         self.integrator = Integrator(
-            branch.newton, self.trajectory, control, schedule, clock, extents
+            branch.newton, self.trajectory, control, schedule, clock, error_scales
         )
         self.clock = clock
         self.corrected: DefectCorrection | None = None
@@ -106,8 +106,10 @@ class TimeStepping:
 
     def note_peaks(self, values: np.ndarray) -> None:
         """Let the errors of later steps be relative to at least the currents of a row."""
-        extents = self.integrator.norm.extents
-        extents.peak = np.maximum(extents.peak, abs(self.currents.weights @ values)).tolist()
+        error_scales = self.integrator.norm.error_scales
+        error_scales.peak = np.maximum(
+            error_scales.peak, abs(self.currents.weights @ values)
+        ).tolist()
 
     def jump(self, time: float, wait: float) -> None:
         """Go to just after a jump at the present time, with the readings of that very moment.
@@ -137,17 +139,19 @@ class TimeStepping:
     def fallback(self, time: float) -> Fallback:
         """Return all that is needed to go back to a time within the last step."""
         integrator, grid = self.integrator, self.adaptive.current.formulation.grid
-        trajectories, extents = integrator.trajectories, replace(integrator.norm.extents)
+        trajectories, error_scales = integrator.trajectories, replace(integrator.norm.error_scales)
         levels, layouts = [t.levels for t in trajectories], [t.system.layout for t in trajectories]
         sizes = self.enriched.sizes if self.enriched else None
         weights = integrator.weights(time)
-        return Fallback(time, replace(self.clock), levels, weights, extents, sizes, grid, layouts)
+        return Fallback(
+            time, replace(self.clock), levels, weights, error_scales, sizes, grid, layouts
+        )
 
     def go_back(self, fallback: Fallback, share: float) -> None:
         """Return to a fallback of this run, and keep to a `share` of the tolerance from there."""
         integrator = self.integrator
         vars(self.clock).update(vars(fallback.clock))
-        integrator.norm.extents = replace(fallback.extents, share=share)
+        integrator.norm.error_scales = replace(fallback.error_scales, share=share)
         for trajectory, levels in zip(integrator.trajectories, fallback.levels, strict=True):
             trajectory.levels = levels
         if self.enriched and fallback.sizes is not None:
@@ -180,7 +184,7 @@ class TimeStepping:
             levels.append(record)
         return functions, {
             "clock": asdict(self.clock),
-            "extents": asdict(integrator.norm.extents),
+            "extents": asdict(integrator.norm.error_scales),
             "levels": levels,
             "correctors": [[each.is_slow, each.contraction] for each in integrator.correctors],
             "sizes": self.enriched.sizes.tolist() if self.enriched else [],
@@ -188,7 +192,7 @@ class TimeStepping:
         }
 
     def load(self, fields: Mapping[str, fd.Function], record: Mapping[str, Any]) -> None:
-        """Take the rest of what was `saved`, beside the clock and the extents."""
+        """Take the rest of what was `saved`, beside the clock and the error_scales."""
         trajectories, correctors = self.integrator.trajectories, self.integrator.correctors
         for index, levels in enumerate(record["levels"]):
             linear = correctors[index].newton.linear

@@ -27,8 +27,8 @@ class Effect:
         *parameters: The numbers that it depends on, and that can change between solves.
     """
 
-    # Whether φ has a Dirichlet condition there, whose value `held` names.
-    holds_potential = False
+    # Whether φ has a Dirichlet condition there, whose value is the `dirichlet_parameter`.
+    is_dirichlet = False
     # Whether it adsorbs ions.
     holds_ions = False
 
@@ -36,7 +36,7 @@ class Effect:
         self.parameters = parameters
 
     @property
-    def held(self) -> str:
+    def dirichlet_parameter(self) -> str:
         """The name of the parameter that is the Dirichlet value of φ, or "" if that is 0."""
         return next((parameter.variable for parameter in self.parameters), "")
 

@@ -37,7 +37,7 @@ def stern_parameter(name: str, given: float) -> Parameter:
 class DirichletPotential(Effect):
     """The effect of a bare metal: φ = V."""
 
-    holds_potential = True
+    is_dirichlet = True
 
 
 class SternLayer(Effect):

@@ -33,14 +33,14 @@ PRESSURE = Varying("pressure", -1e12, 1e12)
 class Opening(Effect):
     """The effect of a reservoir: Dirichlet conditions on φ and on every μ_α."""
 
-    holds_potential = True
+    is_dirichlet = True
 
     def __init__(self, name: str, *parameters: Parameter) -> None:
         super().__init__(*parameters)
         self._name = name
 
     @property
-    def held(self) -> str:
+    def dirichlet_parameter(self) -> str:
         return handles.potential(self._name)
 
 

@@ -27,8 +27,9 @@ Fluxes = Mapping[str, float]
 class SurfaceFlux(Effect):
     """The effect of the reactions and the given fluxes of one boundary.
 
-    A run starts from an equilibrium, and two homotopies lead from there: `onset` switches the
-    reactions and fluxes on, and `release` then puts a galvanostatic electrode under its current.
+    A run starts from an equilibrium, and two homotopies lead from there. The `flux_homotopy`
+    switches the reactions and fluxes on. The `current_homotopy` then puts a galvanostatic electrode
+    under its current.
 
     Args:
         name: The boundary's name.
@@ -45,9 +46,9 @@ class SurfaceFlux(Effect):
         current: Parameter | None = None,
     ) -> None:
         self.reactions, self.fluxes, self.current = reactions, fluxes or {}, current
-        self.onset = homotopy(Handle(name, "onset"), 0.2)
-        self.release = homotopy(Handle(name, "release"), 1.0)
-        super().__init__(self.onset, *([current, self.release] if current else []))
+        self.flux_homotopy = homotopy(Handle(name, "onset"), 0.2)
+        self.current_homotopy = homotopy(Handle(name, "release"), 1.0)
+        super().__init__(self.flux_homotopy, *([current, self.current_homotopy] if current else []))
 
     def check(self, electrolyte: Electrolyte) -> None:
         require_species("fluxes", self.fluxes, electrolyte.species[:-1])

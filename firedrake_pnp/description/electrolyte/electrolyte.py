@@ -45,7 +45,7 @@ MODULUS = Positive("pressure", 1e-60, infinite="incompressible")
 # Water's relative permittivity at optical frequencies.
 OPTICAL_PERMITTIVITY = 1.78
 # The homotopy that switches the irreversible bulk reactions on.
-ONE_WAY_ONSET = homotopy("one-way reactions", 0.2)
+ONE_WAY_HOMOTOPY = homotopy("one-way reactions", 0.2)
 PERMITTIVITY = Number("", 1, 1e6)
 TEMPERATURE = Positive("temperature", 1e-3, 1e9)
 
@@ -240,11 +240,11 @@ class Electrolyte(Described):
                 is_listed=False,
                 is_logarithmic=True,
                 drives=True,
-                bends=True,
+                is_nonlinear=True,
             )
             parameters.append(concentration)
         if not self.network.is_reversible.all():
-            parameters.append(ONE_WAY_ONSET)
+            parameters.append(ONE_WAY_HOMOTOPY)
         modulus = Parameter(
             "bulk_modulus",
             MODULUS,

@@ -58,7 +58,7 @@ class Mixture(Species):
         weights = self.charges * self.bulk_fractions * ~self.is_slotboom
         return weights / (weights @ self.charges or 1.0)
 
-    def carried(self, mu: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    def to_unknowns(self, mu: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """Return the unknowns, μ_α or Slotboom's w_α, where exp(μ_α) = `factors` · exp(`mu`)."""
         level = self.level_weights @ mu
         w = factors * np.exp((mu - self.charges * level) * self.is_slotboom)
@@ -66,9 +66,9 @@ class Mixture(Species):
 
     def at_equilibrium(self, mu: np.ndarray) -> np.ndarray:
         """Return the unknowns of an equilibrium whose μ_α, measured from the bulk's, are `mu`."""
-        return self.carried(mu, self.bulk_fractions / self.shares)
+        return self.to_unknowns(mu, self.bulk_fractions / self.shares)
 
-    def uncarried(self, unknowns: np.ndarray) -> np.ndarray:
+    def to_potentials(self, unknowns: np.ndarray) -> np.ndarray:
         """Return the μ_α of the unknowns, along the last axis. A w below zero counts as zero."""
         if not self.is_slotboom.any():
             return unknowns

@@ -47,7 +47,7 @@ class Parameter:
         reciprocal: If it is not empty, the forms hold `scale` / value under this name.
         is_logarithmic: Whether the forms hold ln(value / `scale`).
         drives: Whether it drives the cell, and so is zero at rest.
-        bends: Whether it enters the equations nonlinearly, if it drives the cell.
+        is_nonlinear: Whether it enters the equations nonlinearly, if it drives the cell.
         switches_on: Whether it is zero before a transient.
         stride: A function that returns the dimensionless change that moves φ by about kT/e, given
             the double layer's dimensionless capacitance.
@@ -66,7 +66,7 @@ class Parameter:
     reciprocal: str = ""
     is_logarithmic: bool = False
     drives: bool = False
-    bends: bool = False
+    is_nonlinear: bool = False
     switches_on: bool = False
     stride: Callable[[float], float] = lambda capacitance: 1.0
     own_unit: Callable[[Units], str] | None = None
@@ -100,7 +100,7 @@ class Parameter:
 
 
 # A parameter that is zero at rest and before a transient, and enters the equations nonlinearly.
-nonlinear_drive = partial(Parameter, drives=True, bends=True, switches_on=True)
+nonlinear_drive = partial(Parameter, drives=True, is_nonlinear=True, switches_on=True)
 
 
 def homotopy(name: str, stride: float) -> Parameter:

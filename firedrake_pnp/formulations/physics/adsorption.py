@@ -3,7 +3,7 @@
     θ_α = K_α A_α / (1 + Σ K_β A_β),        σ = Γ (z₀ + Σ z_α θ_α)
 
 The charge σ enters Gauss's law, and the amounts Γθ_α the ions' balances. Where the sites lie behind
-a capacitance C, the rise σ/C of the potential across it is a field, held everywhere else.
+a capacitance C, the rise σ/C of the potential across it is a field, which is 0 everywhere else.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -29,10 +29,10 @@ class InducedCharge(Physics):
 
     def dirichlet(self) -> list[Dirichlet]:
         """Return what each component of the field adds to the values that electrodes hold."""
-        held = [v for k, v in self.at.surfaces.fixed.items() if k in self.at.cell.electrodes]
+        metals = [v for k, v in self.at.surfaces.fixed.items() if k in self.at.cell.electrodes]
         return [
             Dirichlet("phi", each.entries, name, each.shares * offsets[each.entries])
-            for each in held
+            for each in metals
             for name, offsets in zip(self.field.names, self.field.offsets.T, strict=True)
         ]
 

@@ -14,7 +14,7 @@ import numpy as np
 import ufl
 from ufl import inner
 
-from ...description.electrolyte.electrolyte import ONE_WAY_ONSET
+from ...description.electrolyte.electrolyte import ONE_WAY_HOMOTOPY
 from ..block import Block, Domain
 from ..weak_form import Equation, Expr, value_of
 from . import kinetics
@@ -76,12 +76,12 @@ class BulkReactions(Physics):
             if reaction.is_reversible:
                 rate -= one_way(network.products[k], forward - network.logs[k], changes[k, -1])
             else:
-                rate *= kinetics.gate(at.parameters[ONE_WAY_ONSET.variable])
+                rate *= kinetics.gate(at.parameters[ONE_WAY_HOMOTOPY.variable])
             total += fd.Constant(changes[k] @ rows) * rate
         return total
 
     def hints(self) -> dict[str, Any]:
-        return {"mend": self._neutralise} if self._autoprotolyses else {}
+        return {"repair": self._neutralise} if self._autoprotolyses else {}
 
     def _neutralise(self, fields: Mapping[str, np.ndarray]) -> None:
         """Turn a negative amount of acid into base, and the other way round.

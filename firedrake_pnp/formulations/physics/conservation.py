@@ -52,7 +52,9 @@ class Conservation(Physics):
         """Return each quantity whose mean is given, with that mean."""
         at, material = self.at, self.at.material
         ions = material.carriers if at.cell.conserve == "amounts" else material.fractions
-        pairs = [(q, at.levels[k]) for k, q in enumerate([*ions[:-1], material.gauge])]
+        pairs = [
+            (q, at.levels[k]) for k, q in enumerate([*ions[:-1], material.constrained_pressure])
+        ]
         return [*pairs, (at.phi, 0)] if at.cell.is_floating else pairs
 
     def conditions(self, means: Sequence[Expr] = ()) -> list[Expr]:

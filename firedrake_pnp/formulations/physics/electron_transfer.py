@@ -84,7 +84,7 @@ def _rate_law(
         slack,
     ]
     n, z_ox, standard, at_rest, log_speed, rate_unit, resistance = constants(np.array(numbers))
-    homotopy = at.parameters[at.cell.surface_fluxes[name].onset.variable]
+    homotopy = at.parameters[at.cell.surface_fluxes[name].flux_homotopy.variable]
     share = ufl.max_value((homotopy - OPENING) / (1 - OPENING), 0)
     metal = at.parameters[drive.variable] - at.field_potential
     u = share * (n * (at.psi * (metal - standard) - at.level)) + (1 - share) * at_rest

@@ -65,13 +65,13 @@ class Stokes(Physics):
 
     def dirichlet(self) -> list[Dirichlet]:
         at, grid, space = self.at, self.at.grid, self.at.velocity.function_space()
-        held = np.zeros((own_nodes(space), grid.dimension), dtype=bool)
+        is_zero = np.zeros((own_nodes(space), grid.dimension), dtype=bool)
         if grid.radial_power:
             x = fd.Function(space).interpolate(fd.SpatialCoordinate(grid.mesh)).dat.data_ro
-            held[abs(x.reshape(-1, grid.dimension)[:, 0]) < AXIS * at.extent, 0] = True
-        held[np.intersect1d(grid.nodes(space), self._wall_nodes())] = True
-        held[at.regions.still_nodes(at.degree + 1)] = True
-        return [Dirichlet("velocity", np.flatnonzero(held))]
+            is_zero[abs(x.reshape(-1, grid.dimension)[:, 0]) < AXIS * at.extent, 0] = True
+        is_zero[np.intersect1d(grid.nodes(space), self._wall_nodes())] = True
+        is_zero[at.regions.still_nodes(at.degree + 1)] = True
+        return [Dirichlet("velocity", np.flatnonzero(is_zero))]
 
     def _wall_nodes(self) -> np.ndarray:
         """Return the nodes that reach a facet which no mass crosses, whatever markers it has."""

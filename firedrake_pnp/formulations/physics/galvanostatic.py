@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...description.boundaries.current import POWERS, UNITS
-from ...description.regimes import lacks_held_reservoir
+from ...description.regimes import all_reservoirs_galvanostatic
 from ...description.schema import handles
 from ...errors import InputError
 from ..block import Block, Domain
@@ -56,7 +56,7 @@ def flux_control(domain: Domain, name: str) -> FluxControl:
         )
     # A transient starts with no charge on a floating metal, and with the bulk at 0 V.
     at_rest = "store" if name in cell.floating else ""
-    if name in cell.reservoirs and lacks_held_reservoir(cell):
+    if name in cell.reservoirs and all_reservoirs_galvanostatic(cell):
         at_rest = "parameter"
     return FluxControl(
         handles.potential(name),
@@ -65,6 +65,8 @@ def flux_control(domain: Domain, name: str) -> FluxControl:
         store_factor=1 / domain.scales.coupling,
         target=handles.current(name),
         target_factor=1 / grid.full_angle if power else domain.surfaces.areas[name],
-        release=cell.surface_fluxes[name].release.variable if name in cell.surface_fluxes else "",
+        homotopy=cell.surface_fluxes[name].current_homotopy.variable
+        if name in cell.surface_fluxes
+        else "",
         at_rest=at_rest,
     )

@@ -17,11 +17,11 @@ from .piece import Physics
 
 
 class Reservoirs(Physics):
-    """`held` has each reservoir's Dirichlet values of the field `mu`."""
+    """`fixed` has each reservoir's Dirichlet values of the field `mu`."""
 
     def __init__(self, at: Block) -> None:
         self.at, shared = at, at.surfaces.shared(at.cell.reservoirs)
-        self.held = {name: self._values(name, *parts) for name, parts in shared.items()}
+        self.fixed = {name: self._values(name, *parts) for name, parts in shared.items()}
 
     @staticmethod
     def is_present(domain: Domain) -> bool:
@@ -33,13 +33,13 @@ class Reservoirs(Physics):
         return Dirichlet("mu", entries, None, np.repeat(shares, size), lambda at: law(at)[species])
 
     def dirichlet(self) -> list[Dirichlet]:
-        return list(self.held.values())
+        return list(self.fixed.values())
 
     def flux(self, name: str, weights: np.ndarray) -> Dirichlet:
         """Return the functional of a weighted sum of the species that enter through a reservoir."""
-        held = self.held[name]
-        return replace(held, shares=held.shares * weights[held.entries % len(weights)])
+        fixed = self.fixed[name]
+        return replace(fixed, shares=fixed.shares * weights[fixed.entries % len(weights)])
 
     def functionals(self) -> Mapping[str, Functional]:
-        names = self.held if self.at.has_transport else ()
+        names = self.fixed if self.at.has_transport else ()
         return {handles.current(name): self.flux(name, self.at.mixture.charges) for name in names}

@@ -3,7 +3,7 @@
     N_α·ν into the liquid = Σ ν_α r + given flux,       ρ v·ν = Σ M_α N_α·ν
 
 Each reaction's rate r is an unknown, since for a quick one it is a tiny difference of two terms.
-The rates are components of the field `rates`, which is held everywhere but on their electrodes.
+The rates are components of the field `rates`, which is 0 everywhere but on their electrodes.
 `electron_transfer` has their equations.
 """
 
@@ -57,7 +57,7 @@ class SurfaceFluxes(Physics):
         self.unit = LARGE * at.mixture.shares[:-1].sum() / at.screening_length
         self.changes = {k: each.changes(electrolyte) for k, each in surfaces.items()}
         self.given = {k: each.given(electrolyte) / at.scales.flux for k, each in surfaces.items()}
-        self.homotopies = {name: each.onset.variable for name, each in surfaces.items()}
+        self.homotopies = {name: each.flux_homotopy.variable for name, each in surfaces.items()}
         self.over, v = at.surfaces.over_wet, fd.TestFunction(at.scalars)
         self.nodes = {name: at.surfaces.wet_nodes(name) for name in surfaces}
         self.integrals = {

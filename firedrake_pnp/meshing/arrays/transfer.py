@@ -102,7 +102,7 @@ def distribute_curved(
     nodes, orders, vertices = comm.scatter(asked and [answer(*each) for each in asked])
     plex_points.array_w[:] = vertices.ravel()
     internals.plex_of(numbered).setCoordinatesLocal(plex_points)
-    logical = internals.straight_twin(numbered)
+    logical = internals.straight_copy(numbered)
     if degree == 1 and is_refinable:
         return logical, logical
     family, variant = ("CG", None) if is_refinable else ("DG", "equispaced")

@@ -252,7 +252,7 @@ class LayerForecast:
         drive = values[self.cell.drives[name].variable]
         if name in self.cell.floating:
             bulk = drive
-        is_dirichlet = any(effect.holds_potential for effect in effects)
+        is_dirichlet = any(effect.is_dirichlet for effect in effects)
         rise = psi * (drive - bulk)
         electrolyte = self._mixture(values.get("concentration", 0.0)).electrolyte
 

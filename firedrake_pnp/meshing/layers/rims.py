@@ -68,7 +68,7 @@ class Ridges:
         for index, name in enumerate(cell.boundaries):
             rim = self.spans[is_singular & (self.here == index)].sum()
             effects = cell.effects[name] if name in cell.electrodes else ()
-            if rim and any(effect.holds_potential for effect in effects):
+            if rim and any(effect.is_dirichlet for effect in effects):
                 widths.append(self.areas[self.kinds == index].sum() / rim)
         return float(min(widths))
 

@@ -94,12 +94,14 @@ class AlgebraicSystem:
     def boundary_change(self, direction: Mapping[str, float]) -> np.ndarray:
         """Return the change of the Dirichlet values as the parameters move along `direction`."""
         change = np.zeros(self.layout.size)
-        bends = any(direction.get(name) for name in [*self.weak_form.nonlinear, *self.unknowns])
+        is_nonlinear = any(
+            direction.get(name) for name in [*self.weak_form.nonlinear, *self.unknowns]
+        )
         for fixed in self._driven:
             if fixed.parameter:
                 slope = direction.get(fixed.parameter, 0.0)
                 change[self.layout.indices(fixed)] += slope * fixed.shares
-            elif fixed.law and bends:
+            elif fixed.law and is_nonlinear:
                 slope = fixed.law(complex_step(self.at, direction)).imag / TINY
                 change[self.layout.indices(fixed)] += slope * fixed.shares
         return change

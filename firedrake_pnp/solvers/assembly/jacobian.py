@@ -122,7 +122,7 @@ class Jacobian:
 
         It is None if there are no conditions, and so the fields' block is regular.
         """
-        if not (name := self.weak_form.gauge):
+        if not (name := self.weak_form.pressure_field):
             return [] if self.weak_form.conditions else None
         part, comm = self.layout.slices[name], self.layout.comm
         free = np.setdiff1d(np.arange(part.stop - part.start), self.fixed_in(name))

@@ -171,7 +171,7 @@ class Linearisation:
             if direction.get(name) and name not in system.unknowns:
                 change += direction[name] * self._column(name)
         exact = {*weak_form.lifted, *weak_form.explicit}
-        exact.update(*((each.target, each.release) for each in weak_form.controls))
+        exact.update(*((each.target, each.homotopy) for each in weak_form.controls))
         moving = {k: rate for k, rate in direction.items() if rate and k not in exact}
         return change + self._difference_along(moving) if moving else change
 

@@ -46,7 +46,7 @@ class Monolithic(LaggedPC):
             weak_form = matrix.getAttr("jacobian").weak_form
             is_regular = value_of(weak_form.parameters["rate"]) > weak_form.regular_above
             regularise(self.flat, pinned, is_nudged=not is_regular)
-            if weak_form.gauge:
+            if weak_form.pressure_field:
                 pin = np.zeros(matrix.getLocalSize()[0])
                 pin[pinned] = 1.0
                 matrix.setAttr("pin", pin)  # for `Bordered` to take away again

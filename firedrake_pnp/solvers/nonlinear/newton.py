@@ -110,7 +110,7 @@ class Newton:
         self.snes.setJacobian(
             _jacobian, self._operator, jacobian.preconditioning, args=(linear, self.effort)
         )
-        if system.weak_form.mend:
+        if system.weak_form.repair:
             self.snes.setUpdate(_IterateRepair(), args=(system,))
         self._test = _UpdateTest()
         self.snes.setConvergenceTest(self._test)
@@ -326,10 +326,10 @@ class _IterateRepair:
 
     def __call__(self, snes: PETSc.SNES, iteration: int, system: AlgebraicSystem) -> None:
         self.sizes = self.sizes[:iteration]
-        if iteration >= MOST_REPAIRS or iteration > len(self.sizes) or not system.weak_form.mend:
+        if iteration >= MOST_REPAIRS or iteration > len(self.sizes) or not system.weak_form.repair:
             return
         repaired, layout = system.x.copy(), system.layout
-        system.weak_form.mend({name: repaired[part] for name, part in layout.slices.items()})
+        system.weak_form.repair({name: repaired[part] for name, part in layout.slices.items()})
         size = layout.norm(repaired - system.x)
         if iteration < 3 or size < 0.5 * max(self.sizes[-2:]):
             self.sizes.append(size)

@@ -85,16 +85,18 @@ class ErrorScales:
 class ErrorNorm:
     """It measures errors in units of the tolerance, with scales that `prepare` sets for a step."""
 
-    def __init__(self, control: StepControl, trajectory: Trajectory, extents: ErrorScales) -> None:
-        self.control, self.trajectory, self.extents = control, trajectory, extents
+    def __init__(
+        self, control: StepControl, trajectory: Trajectory, error_scales: ErrorScales
+    ) -> None:
+        self.control, self.trajectory, self.error_scales = control, trajectory, error_scales
         self._sizes, self._floors = control.groups.sizes, control.floors
-        if not extents.travelled:
-            extents.travelled = extents.reached = [0.0] * len(control.floors)
-            extents.passed = extents.peak = [0.0] * len(control.currents)
+        if not error_scales.travelled:
+            error_scales.travelled = error_scales.reached = [0.0] * len(control.floors)
+            error_scales.passed = error_scales.peak = [0.0] * len(control.currents)
 
     @property
     def tolerance(self) -> float:
-        return self.control.tolerance * self.extents.share
+        return self.control.tolerance * self.error_scales.share
 
     def least_currents(
         self, elapsed: float, wait: float, rate: float, tolerance: float
@@ -105,24 +107,28 @@ class ErrorNorm:
         A current that decays at a steady rate is then dead well before that row.
         """
         trajectory, control = self.trajectory, self.control
-        dying = np.array(self.extents.passed) / elapsed * DEAD ** min(elapsed / (SETTLED * wait), 1)
+        dying = (
+            np.array(self.error_scales.passed)
+            / elapsed
+            * DEAD ** min(elapsed / (SETTLED * wait), 1)
+        )
         noise = control.noise(trajectory.levels.x[0], rate * trajectory.time_unit)
         return np.maximum(dying, noise / tolerance)
 
     def prepare(self, step: Step, guess: np.ndarray, wait: float) -> None:
         """Set the scales for a step, given its `guess` and the `wait` in s for the next row."""
-        levels, extents, tolerance = self.trajectory.levels, self.extents, self.tolerance
+        levels, error_scales, tolerance = self.trajectory.levels, self.error_scales, self.tolerance
         self.control.groups.weigh_at(levels.x[0])
         relaxed = max(wait / step.times[0], 1.0)
         change, size = self._sizes(np.array([guess - levels.x[0], guess]))
-        moved = np.minimum(extents.travelled + change, np.maximum(extents.reached, size))
+        moved = np.minimum(error_scales.travelled + change, np.maximum(error_scales.reached, size))
         scales = min(relaxed, MOST_RELAXED) * np.maximum(moved, self._floors)
         scales = np.minimum(scales, self.control.ceilings)
         self._fields = np.maximum(tolerance * scales, FIELD_ROUNDING)
         # The levels before keep the scale up while a current changes its sign.
         recent = abs(levels.readings[: len(step.memory)] @ self.control.currents.T).max(axis=0)
         least = self.least_currents(step.times[0], wait, step.rate, tolerance)
-        self._scales = np.maximum(np.maximum(recent, extents.peak), least)
+        self._scales = np.maximum(np.maximum(recent, error_scales.peak), least)
         self._current_tolerance = np.full(len(recent), tolerance * relaxed)
         self._current_tolerance[self.control.controlled :] = np.inf
 
@@ -167,9 +173,9 @@ class ErrorNorm:
 
     def record(self, length: float) -> None:
         """Add the step that has just been taken, which has this `length` in s."""
-        extents, levels = self.extents, self.trajectory.levels
+        error_scales, levels = self.error_scales, self.trajectory.levels
         change, size = self._sizes(np.array([levels.x[0] - levels.x[1], levels.x[0]]))
-        extents.travelled = (extents.travelled + change).tolist()
-        extents.reached = np.maximum(extents.reached, size).tolist()
+        error_scales.travelled = (error_scales.travelled + change).tolist()
+        error_scales.reached = np.maximum(error_scales.reached, size).tolist()
         charges = length * abs(self.control.currents @ levels.readings[0])
-        extents.passed = (extents.passed + charges).tolist()
+        error_scales.passed = (error_scales.passed + charges).tolist()

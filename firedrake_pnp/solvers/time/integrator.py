@@ -63,11 +63,11 @@ class Integrator:
         control: StepControl,
         schedule: Schedule,
         clock: Clock,
-        extents: ErrorScales,
+        error_scales: ErrorScales,
     ) -> None:
         self.trajectory, self.system, self.schedule = trajectory, trajectory.system, schedule
         self.clock, self.tolerance = clock, control.tolerance
-        self.norm = ErrorNorm(control, trajectory, extents)
+        self.norm = ErrorNorm(control, trajectory, error_scales)
         self.corrector = Corrector(newton)
         self.companions: list[Companion] = []
         self.corrected = CORRECTED
@@ -114,7 +114,7 @@ class Integrator:
         recent = levels.readings[: self.clock.last_order + 1] @ weights.T
         turns = recent.min(axis=0) * recent.max(axis=0) < 0
         sizes = np.where(turns, abs(recent).max(axis=0), abs(weights @ readings))
-        return np.maximum(sizes, self.norm.extents.peak)
+        return np.maximum(sizes, self.norm.error_scales.peak)
 
     def least_currents(self, time: float) -> np.ndarray:
         """Return the sizes below which currents have died away or are rounding, at a row."""
@@ -162,8 +162,8 @@ class Integrator:
             self.system.restore(guess)
             path.advance(trajectory.drive(step.time))
             guess = self.system.x
-        new, extents = self._solved(step, guess, wait), self.norm.extents
-        extents.passed = [0.0] * len(extents.passed)
+        new, error_scales = self._solved(step, guess, wait), self.norm.error_scales
+        error_scales.passed = [0.0] * len(error_scales.passed)
         self._accept(step, new)
         for each in self.trajectories:
             each.keep_latest()

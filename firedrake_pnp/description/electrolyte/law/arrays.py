@@ -102,7 +102,7 @@ def potentials(
     origin = (mixture.shares / (mixture.volumes @ mixture.bulk_fractions))[:-1]
     ratios = np.append(np.where(origin > 0, ions / np.where(origin > 0, origin, 1), 1), 1)
     logs = np.log(np.where(mixture.is_slotboom, 1, ratios))
-    return mixture.carried(logs + _coefficients(mixture, ions, psi_phi, pressure, beta), ratios)
+    return mixture.to_unknowns(logs + _coefficients(mixture, ions, psi_phi, pressure, beta), ratios)
 
 
 def reacted(

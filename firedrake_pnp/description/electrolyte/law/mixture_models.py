@@ -28,7 +28,7 @@ class Material:
             one is 1, because its last μ is a pressure.
         charge: Σ z_α n_α.
         pressure: The pressure p.
-        gauge: The pressure whose mean a closed cell fixes.
+        constrained_pressure: The pressure whose mean a closed cell fixes.
         capacities: The carriers without their Slotboom factors.
         force_weights: The capacities over the density, which weigh the forces on the liquid.
         compression: Σ a_α n_α - 1, which is exactly zero if the liquid is incompressible.
@@ -42,7 +42,7 @@ class Material:
     carriers: Sequence[Value]
     charge: Value
     pressure: Value
-    gauge: Value
+    constrained_pressure: Value
     _: KW_ONLY
     capacities: Sequence[Value] = ()
     force_weights: Sequence[Value] = ()
@@ -68,8 +68,8 @@ class MixtureModel(Protocol):
     ) -> tuple[np.ndarray, Value]:
         """Return the mixing parts of the μ_α, less ln(n_α / n_α⁰) for the ions, and then g."""
 
-    def mean_gauge(self, species: Species, ions: np.ndarray) -> float:
-        """Return the `gauge` of a uniform mixture with these ions, at the reference pressure."""
+    def mean_constrained_pressure(self, species: Species, ions: np.ndarray) -> float:
+        """Return the `constrained_pressure` of a uniform mixture of these ions, at p = 0."""
 
     def of_liquid(self, values: Sequence[Value]) -> list[Value]:
         """Return what each carrier adds to the liquid's mass or volume, given the species' own."""
@@ -126,7 +126,7 @@ class CrowdedMixture(MixtureModel):
         g = pressure * (1 - x / 2 + x**2 / 3 - x**3 / 4 if abs(x) < 1e-4 else np.log(1 + x) / x)
         return np.append(0 * ions, np.log(solvent / stated[-1])) - dilution, g
 
-    def mean_gauge(self, species: Species, ions: np.ndarray) -> float:
+    def mean_constrained_pressure(self, species: Species, ions: np.ndarray) -> float:
         return 0.0
 
     def of_liquid(self, values: Sequence[Value]) -> list[Value]:
@@ -161,9 +161,9 @@ class DiluteMixture(MixtureModel):
     def mixing_potentials(
         self, species: Species, ions: np.ndarray, pressure: complex, beta: complex
     ) -> tuple[np.ndarray, Value]:
-        return np.append(0 * ions, pressure + self.mean_gauge(species, ions)), None
+        return np.append(0 * ions, pressure + self.mean_constrained_pressure(species, ions)), None
 
-    def mean_gauge(self, species: Species, ions: np.ndarray) -> float:
+    def mean_constrained_pressure(self, species: Species, ions: np.ndarray) -> float:
         return (species.bulk_densities[:-1] - ions).sum()
 
     def of_liquid(self, values: Sequence[Value]) -> list[Value]:
