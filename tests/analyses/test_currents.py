@@ -258,7 +258,7 @@ def test_a_steady_state_past_the_limiting_current_may_be_unstable(tmp_path):
     with warnings.catch_warnings(action="error", category=pnp.CaseWarning):
         pnp.solve(cell, numerics=numerics)
     with pytest.warns(pnp.CaseWarning, match="unstable to electroconvection"):
-        pnp.solve(cell, pnp.Sweep("left.potential", [0.4]), numerics=numerics)
+        pnp.solve(cell, pnp.Sweep("left.potential", [0.8]), numerics=numerics)
 
 
 def test_a_voltammogram_starts_at_the_potential_of_a_reservoir_of_any_name(tmp_path):
