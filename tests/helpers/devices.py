@@ -41,13 +41,13 @@ def junction(length=1e-6, concentration=None, electrolyte=None, regions=None, **
 
 
 def membrane(model="classical", **left):
-    """A cation exchanger between two films of 100 µm."""
+    """Return a cation exchanger between two films of 100 µm."""
     gel = pnp.Region(fixed_charge=-2000.0, diffusivity_factor=0.1, start=100e-6, stop=200e-6)
     return junction(300e-6, electrolyte=chloride(model=model), regions={"gel": gel}, **left)
 
 
 def membrane_voltage(current):
-    """Of an ideal, neutral `membrane` below its limiting current, which is given too."""
+    """Return the voltage of an ideal, neutral `membrane`, and its limiting current."""
     limit = 2 * FARADAY * DIFFUSIVITIES["Na"] * 10.0 / 100e-6
     resistance = THERMAL * 100e-6 / (FARADAY * 0.1 * DIFFUSIVITIES["Na"] * 2000.0)
     return 4 * THERMAL * np.arctanh(current / limit) + resistance * current, limit
@@ -69,7 +69,7 @@ def reference_pore(row):
 
 
 def hall(radius):
-    """A mouth at 10 mV and its current (Hall 1975), less the resistance beyond the reservoir."""
+    """Return a mouth at 10 mV, and its current (Hall 1975) with the reservoir at 1000 radii."""
     ends = {"disc": pnp.Reservoir(0.01), "outer": pnp.Reservoir()}
     cell = pnp.Cell(KCL, pnp.Disc(radius, 1000 * radius), ends, flow=False)
     return cell, 0.01 * 4 * conductivity(KCL) * radius / (1 - 2 / (1000 * np.pi))
@@ -88,7 +88,7 @@ def poiseuille(radius):
 
 
 def capillary(debye_lengths):
-    """One at ζ = -0.1 mV, and its electro-osmotic flow (Rice and Whitehead 1965)."""
+    """Return a tube at ζ = -0.1 mV, and its electro-osmotic flow (Rice and Whitehead 1965)."""
     x, debye, zeta, field = debye_lengths, KCL.debye_length, -1e-4, 1e4
     charge = KCL.permittivity * zeta / debye * i1(x) / i0(x)
     mean = -KCL.permittivity * zeta * field / VISCOSITY * (1 - 2 * i1(x) / (x * i0(x)))
@@ -96,7 +96,7 @@ def capillary(debye_lengths):
 
 
 def slabs(path, edges, height=4):
-    """Three slabs along x, the volumes `a`, `b` and `c`, with `ab` and `bc` between them."""
+    """Save three slabs along x: the volumes `a`, `b` and `c`, with `ab` and `bc` between them."""
     first, second, third = (
         drawn.block([np.linspace(start, stop, 4), np.linspace(0, height, 3)])
         for start, stop in zip(edges, edges[1:], strict=False)
@@ -115,7 +115,7 @@ def slabs(path, edges, height=4):
 
 
 def maze(path, **ends):
-    """A charged step, a gel and a gate in a channel, of no symmetry, with solvated ions."""
+    """Return a channel of no symmetry, with a charged step, a gel, a gate and solvated ions."""
     lines = [[0, 4, 8], [8, 11, 14], [14, 18, 24]], [[0, 2], [2, 3.5, 5]]
     blocks = [drawn.block([x, y]) for x in lines[0] for y in lines[1]]
     drawing = blocks[-1]
@@ -143,14 +143,14 @@ def maze(path, **ends):
 
 
 def pipette():
-    """A glass cone with a mouth of 20 nm. At -0.5 and 0.5 V it passes -858 and 299 pA."""
+    """Return a glass cone with a mouth of 20 nm. At -0.5 and 0.5 V it passes -858 and 299 pA."""
     salt = pnp.Electrolyte(solvent="water", salts={"KCl": 10.0})
     ends = {"glass": pnp.ChargedWall(-0.02), "inside": pnp.Reservoir(), "bath": pnp.Reservoir()}
     return pnp.Cell(salt, pnp.MeshFile(TESTS / "data/pipette.msh", 1e-9, axisymmetric=True), ends)
 
 
 def bead():
-    """A charged bead in a pore at 0.1 V, where it feels -1.85 pN as 1.0203 nA pass."""
+    """Return a charged bead in a pore at 0.1 V, where it feels -1.85 pN as 1.0203 nA pass."""
     salt = pnp.Electrolyte(solvent="water", salts={"KCl": 100.0})
     walls = dict.fromkeys(["membrane", "bead"], pnp.ChargedWall(-0.02))
     solids = {

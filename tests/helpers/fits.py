@@ -50,7 +50,7 @@ class Experiment:
         return np.column_stack([result[name] for name in COLUMNS[self.quantity]])
 
     def noisy(self, exact, seed, level=0.01):
-        """In proportion to each point, or for data that pass through zero, to them all."""
+        """Add noise in proportion to each point, or to them all if they pass through zero."""
         sizes, rows = np.linalg.norm(exact[:, 1:], axis=1, keepdims=True), exact.copy()
         if self.quantity in ("charge", "current", "voltammogram"):
             sizes = np.sqrt(np.mean(sizes**2))
@@ -63,7 +63,7 @@ class Experiment:
         return pnp.fit(cell, request, self.analysis, numerics=self.numerics, **options)
 
     def scores(self, result):
-        """How many standard errors each parameter is from the truth."""
+        """Return how many standard errors each parameter is from the truth."""
         return np.array(
             [
                 (own["value"] - numeric_key(self.cell, name).value) / own["standard_error"]
@@ -97,7 +97,7 @@ def experiments(count=25):
 
 
 def derivative_errors(cell, quantity, analysis, names, numerics=None):
-    """Of the fit's Jacobian by each key, against differences of whole solves, of fourth order."""
+    """Return the error of the fit's Jacobian by each key, against differences of whole solves."""
     from firedrake_pnp.fitting.misfits import flattened, misfit
     from firedrake_pnp.fitting.search import Fitting
 

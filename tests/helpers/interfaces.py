@@ -13,7 +13,7 @@ import firedrake_pnp as pnp
 
 
 def polar(modulus=2.2e9, dipole=4.7, cation=8.0, anion=3.0):
-    """That of reference/polarisation.csv, in its units."""
+    """Return the electrolyte of reference/polarisation.csv, from values in its units."""
     salt = solvated(chloride(concentration=100.0, model="dgm"), 12, 7)
     pairs = zip(salt.ions, (cation, anion), strict=True)
     ions = [replace(ion, dielectric_decrement=d / pnp.MOLAR) for ion, d in pairs]
@@ -21,14 +21,14 @@ def polar(modulus=2.2e9, dipole=4.7, cation=8.0, anion=3.0):
 
 
 def polar_references():
-    """Each electrolyte with its potentials, charges and capacitances."""
+    """Yield each electrolyte with its potentials, charges and capacitances."""
     for key, group in groupby(reference("polarisation"), lambda row: list(row.values())[:4]):
         rows, names = list(group), ("potential_V", "charge_C_m2", "capacitance_F_m2")
         yield polar(*map(float, key)), *(column(rows, name) for name in names)
 
 
 def curve_error(electrolyte, volts, Q, C, stern=None, **numerics):
-    """With its estimate."""
+    """Return the largest error of a half cell's charges and capacitances, and its estimate."""
     cell = half_cell(electrolyte, 50 * electrolyte.debye_length + 1e-8, stern_capacitance=stern)
     result = pnp.solve(cell, pnp.Sweep("left.potential", volts), numerics=pnp.Numerics(**numerics))
     found = np.array([result["left_charge_C_m2"], result["capacitance_F_m2"]])
@@ -36,7 +36,7 @@ def curve_error(electrolyte, volts, Q, C, stern=None, **numerics):
 
 
 def random_error(seed, has_layer=True, **numerics):
-    """Of a random polarised salt at ±2 V and in between, against the first integral."""
+    """Return the `curve_error` of a random polarised salt up to ±2 V, by the first integral."""
     rng = np.random.default_rng(seed)
     charges, ratios = rng.integers(1, 4, 2), np.exp(rng.uniform(0, np.log(50), 2))
     amounts = charges[::-1] * 10 ** rng.uniform(-1, 3)
@@ -81,7 +81,7 @@ def silica(pH, concentration):
 
 
 def slit(electrolyte, debye_lengths, charge, **numerics):
-    """Solved in a bath, with a probe in the middle."""
+    """Solve two like plates in a bath, with a probe in the middle."""
     width, walls = debye_lengths * electrolyte.debye_length, ["left", "right"]
     boundaries = dict.fromkeys(walls, pnp.ChargedWall(charge))
     cell = pnp.Cell(electrolyte, pnp.Interval(width), boundaries, bath=True)
@@ -93,7 +93,7 @@ def debye_huckel_force(electrolyte, debye_lengths, charge):
 
 
 def two_spheres(path, gap, radius=3.0, box=16.0):
-    """Round the y axis, in a closed cylinder. Rays lead from each sphere to its half of that."""
+    """Save two spheres on the y axis of a closed cylinder, meshed along rays from each."""
     middle = radius + gap / 2
 
     def upper(points):
@@ -115,9 +115,10 @@ def two_spheres(path, gap, radius=3.0, box=16.0):
 
 
 def sphere_work(mesh, charge, charging, **numerics):
-    """As the gap goes from 1 to 2 Debye lengths: the force's work, and the free energy's fall.
+    """Return the force's work, the free energy's fall, and the force's estimated error.
 
-    `mesh` gives the file for a gap. The energy is that of charging, by Gauss's rule of this order.
+    The gap goes from 1 to 2 Debye lengths, and `mesh` gives the file for a gap. The energy is that
+    of charging, by Gauss's rule of the order `charging`.
     """
     salt = chloride()
     unit, (nodes, weights) = salt.debye_length, np.polynomial.legendre.leggauss(3)
@@ -138,7 +139,7 @@ def sphere_work(mesh, charge, charging, **numerics):
 
 
 def adsorbing_plates(potential=0.3):
-    """Closed, with polarisation, and with sites for the anion behind a Stern layer."""
+    """Return closed plates in a polarised salt, with sites for the anion behind a Stern layer."""
     sites = [pnp.Sites(2e18, binds={"Cl": 1 / pnp.MOLAR})]
     plates = {
         k: pnp.Electrode(V, stern_capacitance=1.0, sites=sites)
@@ -148,7 +149,7 @@ def adsorbing_plates(potential=0.3):
 
 
 def amounts_error(result):
-    """Of `adsorbing_plates`, from the profile and the coverages."""
+    """Return the error in the amounts of `adsorbing_plates`, from the profile and coverages."""
     half = np.append(0, np.geomspace(1e-15, 20e-9, 3000))
     x = np.append(half, 40e-9 - half[-2::-1])
     found = result.solution.sample(x)

@@ -1,4 +1,4 @@
-"""Seeded cases on users' meshes whose answers are known. benchmarks/meshes.py runs 200 of them.
+"""Seeded cases on users' meshes whose answers are known. benchmarks/errors.py runs 200 of them.
 
 Each is flat or radial, so the first integral or a 1D cell gives its charge.
 """
@@ -16,6 +16,8 @@ KINDS = ["strip", "wire", "ball", "slab"]
 
 @dataclass
 class Trial:
+    """The error of one case's charge, and what the run itself said of it."""
+
     kind: str
     size: float
     error: float
@@ -34,7 +36,7 @@ def uneven(rng, low, high, most, least=1):
 
 
 def draw(rng, kind):
-    """The cell is 1 long. A radial one starts at a radius of 1."""
+    """Return a random mesh of length 1. A radial one starts at a radius of 1."""
     across = uneven(rng, 0, 1, rng.choice([2, 6, 6 if kind == "slab" else 30]))
     if kind == "slab":
         shape = rng.choice(["tetrahedron", "hexahedron", "prism", "pyramid"])
@@ -79,7 +81,7 @@ def trial(seed, path, comm, kinds=KINDS):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = pnp.solve(cell, numerics=numerics, comm=comm)
     return Trial(
-        kind + " as drawn" * bool(numerics.cells),
+        f"{kind} as drawn" if numerics.cells else kind,
         size,
         abs(result["wall_charge_C_m2"][0] / exact - 1),
         result["charge_error"][0],

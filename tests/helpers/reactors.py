@@ -23,7 +23,7 @@ def water(ions, model="classical", reactions=()):
 
 
 def ions(**rows):
-    """Each as its charge, mol/m³, diffusivity, and perhaps its volume and mass ratios."""
+    """Return ions from their charge, mol/m³, diffusivity, and any volume and mass ratios."""
     keys = ("diffusivity", "volume_ratio", "mass_ratio")
     return [
         pnp.Ion(name, z, c, **dict(zip(keys, rest, strict=False)))
@@ -49,7 +49,7 @@ def facing_reservoir(electrolyte, length, reactions, stern=0.2, **electrode):
 
 
 def couple(model="classical", rate=1e-3, kinetics="frumkin", **electrode):
-    """That of reference/kinetics.csv, as is `deposit`."""
+    """Return the couple of reference/kinetics.csv. `deposit` returns its other cell."""
     solutes = ions(
         Ox=(-3, 5.0, 7.2e-10, 12, 12), Red=(-4, 5.0, 6.7e-10, 12, 12), K=(1, 35.0, 1.96e-9, 5, 2)
     )
@@ -69,7 +69,7 @@ def steady_currents(rows, kind, model):
 
 
 def supported(oxidised=0.1, reduced=0.0, salt=1000.0, model="classical"):
-    """A cation that is reduced to a neutral solute."""
+    """Return a supporting salt with a cation that is reduced to a neutral solute."""
     solutes = ions(
         Ox=(1, oxidised, D), Red=(0, reduced, D), K=(1, salt, 2e-9), Cl=(-1, salt + oxidised, 2e-9)
     )
@@ -86,7 +86,7 @@ def cycle(step=2e-3, turn=-0.3):
 
 
 def voltammogram_error(rows, rate, result):
-    """Relative to the peak, at those times of reference/voltammogram.csv that `result` reaches."""
+    """Return the error over the peak, at the times of voltammogram.csv that `result` reaches."""
     own = [row for row in rows if float(row["rate_constant_m_s"]) == rate]
     times, exact = column(own, "time_s"), column(own, "faradaic_current_A_m2")
     found = np.interp(times, result["time_s"], result["left_faradaic_current_A_m2"])
@@ -94,7 +94,7 @@ def voltammogram_error(rows, rate, result):
 
 
 def conversion_error(numerics):
-    """Of the charge passed in a ramp, against the Red that is then in the cell."""
+    """Return the error of the charge passed in a ramp, against the Red that is then in the cell."""
     result = pnp.solve(planar(), pnp.Voltammetry("left", [0.3, -0.1], 0.1, 5e-3), numerics=numerics)
     charge = simpson(result["left_faradaic_current_A_m2"], x=result["time_s"])
     x = np.append(0, np.geomspace(1e-9, 5e-4, 2000))
@@ -111,7 +111,7 @@ def cottrell(time, concentration=0.1):
 
 
 def microdisc(radius=5e-6, reach=100.0, **electrode):
-    """With Saito's current, which a reservoir at `reach` radii raises by about 2/(π reach)."""
+    """Return a disc and Saito's current, raised by 2/(π reach) by a reservoir at `reach` radii."""
     disc = pnp.Electrode(stern_capacitance=0.2, reactions=[transfer()], **electrode)
     shape, boundaries = pnp.Disc(radius, reach * radius), {"disc": disc, "outer": pnp.Reservoir()}
     current = -4 * FARADAY * D * 0.1 * radius / (1 - 2 / (np.pi * reach))
@@ -119,7 +119,7 @@ def microdisc(radius=5e-6, reach=100.0, **electrode):
 
 
 def thin_film(epsilon, delta=0.0, share=0.0):
-    """Of Bazant, Chu and Bayly, at a `share` of the limiting current, which is given too."""
+    """Return Bazant, Chu and Bayly's film at a `share` of its limiting current, and that limit."""
     electrolyte = water(ions(Ox=(1, 10.0, D), A=(-1, 10.0, D)))
     length = electrolyte.debye_length / epsilon
     limit = 4 * FARADAY * D * 10.0 / length
@@ -142,13 +142,13 @@ THIN_FILMS = {
 
 
 def warburg(frequencies, length=1e-4, concentration=0.1):
-    """Of a couple of equal concentrations."""
+    """Return the finite Warburg impedance of a couple of equal concentrations."""
     root = np.sqrt(2j * np.pi * np.asarray(frequencies) * length**2 / D)
     return 2 * THERMAL * length / (FARADAY * D * concentration) * np.tanh(root) / root
 
 
 def faradaic_impedance(result):
-    """Without the salt's resistance in series, and the double layer in parallel."""
+    """Return Z without the salt's resistance in series, and the double layer in parallel."""
     electrolyte, length = result.cell.electrolyte, result.cell.geometry.length
     Z = result["real_ohm_m2"] + 1j * result["imag_ohm_m2"] - length / conductivity(electrolyte)
     C = pnp.first_integral(electrolyte, 0.0, 0.2)[1]
@@ -165,7 +165,7 @@ CARBONATE = {"CO2": 26.13059, "HCO3": 459.5345, "CO3": 68.8063, "OH": 7.76378e-3
 
 
 def carbonate(is_charged=True, model="classical"):
-    """CO2 reduction across 100 µm of bicarbonate. With no charges nothing migrates."""
+    """Return CO2 reduction across 100 µm of bicarbonate. With no charges nothing migrates."""
     z = int(is_charged)
     solutes = ions(
         CO2=(0, 32.83756, 1.91e-9),
@@ -187,7 +187,7 @@ def carbonate(is_charged=True, model="classical"):
 
 
 def pure_water(length=1e-3, model="classical"):
-    """Between two reservoirs, with its conductivity."""
+    """Return pure water between two reservoirs, and its conductivity."""
     split = pnp.BulkReaction({}, {"H": 1, "OH": 1}, forward_rate=1.4, pK=14.0)
     electrolyte = water(ions(H=(1, 0.0, 9.31e-9), OH=(-1, 0.0, 5.27e-9)), model, [split])
     boundaries = {"left": pnp.Reservoir(0.1), "right": pnp.Reservoir()}

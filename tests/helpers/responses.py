@@ -61,7 +61,7 @@ def diffusion_limited_step(length=1e-3):
 
 
 def quasi_reversible_step(overpotential, rate=1e-4):
-    """Bard and Faulkner's equation 5.5.11. The electrode stays at 0 V, so nothing has to charge."""
+    """Return Bard and Faulkner's equation 5.5.11. The electrode stays at 0 V, and uncharged."""
     times, half = np.geomspace(0.01, 10, 4), np.exp(-overpotential / THERMAL / 2)
     cell = couple_at(-overpotential, rate, 1e-3)
     exact = -FARADAY * rate * half * 0.1 * erfcx(rate * (half + 1 / half) * np.sqrt(times / D))
@@ -69,7 +69,7 @@ def quasi_reversible_step(overpotential, rate=1e-4):
 
 
 def rc_decay(concentration=10.0, length=1e-4, volts=1e-4, constants=(1, 3, 6, 10)):
-    """A small step across the salt's resistance and the double layer's capacitance."""
+    """Return a small step across the salt's resistance and the double layer's capacitance."""
     salt = water(ions(P=(1, concentration, D), N=(-1, concentration, D)))
     R, C = length / conductivity(salt), pnp.first_integral(salt, 0.0, 0.2)[1]
     cell, constants = facing_reservoir(salt, length, [], potential=volts), np.array(constants)
@@ -77,14 +77,14 @@ def rc_decay(concentration=10.0, length=1e-4, volts=1e-4, constants=(1, 3, 6, 10
 
 
 def quasi_reversible_voltammogram():
-    """That of reference/voltammogram_ec.csv with no following step, in 1 mol/L of salt."""
+    """Return the cycle of voltammogram_ec.csv with no following step, in 1 mol/L of salt."""
     exact = column(reference("voltammogram_ec"), "E_current_A_m2")
     cell = planar(1e-5, 7e-4, supported(oxidised=1.0))
     return Response(cell, pnp.Voltammetry("left", [0.3, -0.3, 0.3], 0.1), FARADAIC, exact)
 
 
 def square_wave(pulses=82, first=0.2, width=0.02):
-    """Pulses of ±25 mV about stairs of 10 mV, each of which adds a current of Cottrell's.
+    """Return pulses of ±25 mV about stairs of 10 mV, each of which adds a current of Cottrell's.
 
     The first stair is at 0 V, where the cell starts, and `first` above the standard potential.
     """

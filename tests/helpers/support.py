@@ -76,7 +76,7 @@ def charge(cell, name="wall"):
 
 
 def understood(cell):
-    """The overview of a cell, without solving it."""
+    """Return the overview of a cell, without solving it."""
     from firedrake_pnp.meshing.first_grid import build_grid
     from firedrake_pnp.parallel import world
 
@@ -88,7 +88,7 @@ def areas(cell):
 
 
 def disc_cell(path, potential=0.5):
-    """A disc 10 µm across in a plane, under 20 µm of salt, in equal cells of 1 µm."""
+    """Return a disc 10 µm across in a plane, under 20 µm of salt, in equal cells of 1 µm."""
     heights = range(21)
     drawing = drawn.block([range(6), heights]).beside(drawn.block([range(5, 21), heights]))
     drawing.group("wall", "bottom").group("bulk", "top", "top2", "right2")
@@ -101,7 +101,7 @@ def curve(cell, volts, name="left", **numerics):
 
 
 def example(name="point_ions", **replacements):
-    """One of the package's, or one of the tests' own, which share their kernels with `salt`."""
+    """Return the text of an example, or of a case of the tests that shares `salt`'s kernels."""
     own = TESTS / "data" / f"{name}.toml"
     text = (own if own.exists() else EXAMPLES / own.name).read_text(encoding="utf-8")
     for old, new in replacements.items():
