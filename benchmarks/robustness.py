@@ -7,13 +7,19 @@ import signal
 import sys
 import time
 import warnings
-from importlib import import_module
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from comparisons import pnp
 
-random_case = import_module("random_cells").random_case
+import firedrake_pnp as pnp
+
+sys.path += [
+    str(Path(__file__).resolve().parents[1] / name) for name in ("tests/helpers", "studies")
+]
+
+from random_cells import random_case  # noqa: E402
+
 # In seconds, after which a solve counts as failed.
 PATIENCE = 60
 
