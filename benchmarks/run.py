@@ -1,4 +1,4 @@
-"""Measure the figures of docs/performance.md and print them as a table. Keep the machine idle."""
+"""Measure the figures of docs/reference/performance.md and print them as a table. Keep the machine idle."""
 
 import argparse
 import json

@@ -30,9 +30,8 @@ for name, value in {
     os.environ.setdefault(name, value)
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path[:0] = map(
-    str, [ROOT, ROOT / "studies", *{path.parent for path in ROOT.glob("tests/*/*.py")}]
-)
+IMPORTED = [ROOT, ROOT / "studies", *{path.parent for path in ROOT.glob("tests/*/*.py")}]
+sys.path[:0] = map(str, IMPORTED)
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
 
@@ -60,7 +59,7 @@ def pytest_collection_modifyitems(config, items):
         "test_studies",
         "test_pores",
         "test_transients",
-        "test_manual",
+        "test_examples",
         "test_interfaces",
         "test_fitting",
         "test_reactions",

@@ -1,11 +1,10 @@
-"""These tests run the manual's code and every example, at a small size."""
+"""These tests run the manual's code, at a small size."""
 
 import re
 import tomllib
 from dataclasses import is_dataclass, replace
 from functools import partial
 
-import numpy as np
 import pytest
 from support import EXAMPLES, ROOT
 
@@ -25,8 +24,6 @@ def blocks(page, language):
 
 TABLES = {f"{k}-{n}": text for k in sorted(PAGES) for n, text in enumerate(blocks(k, "toml"))}
 CASES = {k: text for k, text in TABLES.items() if "[electrolyte]" in text and "[geometry]" in text}
-CASES |= {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
-FARADAY = 96485.33
 
 
 def shortened(analysis):
@@ -34,13 +31,8 @@ def shortened(analysis):
         first, turn = analysis.potentials[:2]
         return replace(analysis, potentials=[first, (first + turn) / 2], step=0.1, tolerance=0.1)
     if analysis and (key := analysis.points_key):
-        points = getattr(analysis, key)
-        return replace(analysis, **{key: points[:2] if key == "times" else points[-1:]})
+        return replace(analysis, **{key: getattr(analysis, key)[-1:]})
     return analysis
-
-
-def charges_cancel(result):
-    return result["left_charge_C_m2"] == pytest.approx(-result["right_charge_C_m2"], rel=1e-3)
 
 
 def currents_cancel(first, second, unit):
@@ -62,28 +54,16 @@ def reduces(result):
 
 
 CLAIMS = {
-    **dict.fromkeys(
-        ["capacitance", "fit", "stern", "tutorials/first-case-0"], is_the_first_integral
-    ),
-    **dict.fromkeys(["charging", "impedance"], charges_cancel),
-    **dict.fromkeys(["junction", "membrane"], currents_cancel("left", "right", "A_m2")),
-    **dict.fromkeys(["pore", "how-to/nanopore-0"], currents_cancel("bottom", "top", "A")),
-    **dict.fromkeys(["co2", "voltammogram", "how-to/voltammogram-0"], reduces),
-    "electroosmosis": lambda result: result["mean_velocity_x_m_s"][0] > 0,
-    "mesh": lambda result: 0 < result["capacitance_F_m2"][0] < 0.5,
-    "microdisc": lambda result: (
-        result["disc_current_A"][0] == pytest.approx(4 * FARADAY * 7.8e-10 * 5e-6, rel=0.02, abs=0)
-    ),
-    "nanopore": lambda result: np.diff(result.probes["K_mol_L"][0]) > 0,
-    "silica": lambda result: result["right_force_x_N_m2"][0] > 0 > result["left_charge_C_m2"][0],
+    "tutorials/first-case-0": is_the_first_integral,
+    "how-to/nanopore-0": currents_cancel("bottom", "top", "A"),
+    "how-to/voltammogram-0": reduces,
 }
 
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.verification
 def test_a_whole_case_runs(name, tmp_path):
-    if isinstance(path := CASES[name], str):
-        (path := tmp_path / "case.toml").write_text(CASES[name], encoding="utf-8")
+    (path := tmp_path / "case.toml").write_text(CASES[name], encoding="utf-8")
     case = pnp.read_case(path)
     numerics = pnp.Numerics(tolerance=0.02, estimate_error=False)
     result = pnp.solve(
