@@ -1,4 +1,4 @@
-"""Measure the figures of docs/reference/performance.md and print them as a table. Keep the machine idle."""
+"""Measure and print the figures of docs/reference/performance.md. Keep the machine idle."""
 
 import argparse
 import json
