@@ -23,7 +23,7 @@ class MarcusReaction(pnp.ElectrodeReaction):
 
     reorganisation: Annotated[float, extending.Positive()] = 20.0
 
-    def log_rate(self, overpotential, maths):
+    def log_rate(self, overpotential, electrolyte, maths):
         (energy,) = maths.constants(np.array([self.reorganisation]))
         return -overpotential / 2 - overpotential**2 / (4 * energy)
 

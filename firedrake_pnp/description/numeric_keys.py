@@ -11,7 +11,7 @@ from .boundaries.current import UNITS
 from .cell import Cell
 from .electrolyte.electrolyte import DEBYE, Electrolyte
 from .electrolyte.ion import CONCENTRATION, Ion
-from .schema.keys import Described, Key, Number, Positive, Whole, keys_of
+from .schema.keys import Coefficient, Described, Key, Number, Positive, Whole, keys_of
 from .schema.units import molar_kind
 
 Path = tuple[str | int, ...]
@@ -130,6 +130,8 @@ def numeric_key(cell: Cell, name: str) -> NumericKey:
         raise InputError("", f"{name!r} could be {' or '.join(k.name for k in [best, *others])}")
     if isinstance(best.key, Whole):
         raise InputError("", f"{name!r} is a whole number, and cannot be fitted")
+    if isinstance(best.key, Coefficient):
+        raise InputError("", f"{name!r} is a stoichiometric number, and cannot be fitted")
     if not isinstance(best.value, float) or math.isinf(best.value):
         raise InputError("", f"{name!r} needs a finite number in the case, to start from")
     if best.is_logarithmic and not best.value:

@@ -101,6 +101,13 @@ class Sweep(Analysis):
                 f"a sweep of the temperature would hold the solvent's {', '.join(looked_up)} "
                 "fixed. Give these yourself if you mean that, or run a case for each temperature",
             )
+        reactions = [r for each in cell.surface_fluxes.values() for r in each.reactions]
+        if self.parameter == "temperature" and any(r.reorganisation_energy for r in reactions):
+            raise InputError(
+                "sweep.parameter",
+                "a sweep of the temperature would hold a reorganisation_energy fixed in kT. Run a "
+                "case for each temperature",
+            )
         parameter = _swept(cell, self.parameter, "sweep.parameter")
         for value in min(self.values), max(self.values):
             parameter.key.checked("sweep.values", value)

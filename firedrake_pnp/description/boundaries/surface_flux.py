@@ -6,6 +6,7 @@ With r_j the rate of each reduction, the flux of an ion into the electrolyte is
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -66,14 +67,16 @@ class SurfaceFlux(Effect):
 
         The bulk's reactions can be part of the cycle.
         """
-        network, own = electrolyte.network.reversible, self.changes(electrolyte)
+        is_two_way = np.array([not each.is_one_way for each in self.reactions], dtype=bool)
+        reactions = list(compress(self.reactions, is_two_way))
+        network, own = electrolyte.network.reversible, self.changes(electrolyte)[is_two_way]
         f = 1 / electrolyte.thermal_voltage
-        works = [r.electrons(electrolyte) * f * r.standard_potential for r in self.reactions]
+        works = [r.electrons(electrolyte) * f * r.standard_potential for r in reactions]
         logs = np.append(network.logs, works + own.sum(axis=1) * np.log(STANDARD))
         misfit, members = worst_cycle(np.vstack([network.changes, own]), logs)
         if misfit < WORST_MISFIT:
             return ""
-        names = "; ".join(str([*network.reactions, *self.reactions][index]) for index in members)
+        names = "; ".join(str([*network.reactions, *reactions][index]) for index in members)
         return (
             f"the constants round a cycle disagree by a factor of {misfit:.3g}, so these go on "
             f"even at zero current, as they should only if their deposits differ: {names}"
@@ -89,5 +92,5 @@ class SurfaceFlux(Effect):
 
     def rest_potential(self, electrolyte: Electrolyte) -> float:
         """Return Nernst's potential of the quickest reaction, in V."""
-        quickest = max(self.reactions, key=lambda reaction: reaction.rate_constant)
+        quickest = max(self.reactions, key=lambda reaction: reaction.log_rate_constant(electrolyte))
         return quickest.rest_potential(electrolyte)

@@ -20,7 +20,7 @@ from ..schema import checks
 from ..schema.keys import ByName, Described, Number, Positive, Reading, Whole
 from ..schema.units import MOST_MOLECULES, molar_kind, to_si
 
-Side = Mapping[str, int]
+Side = Mapping[str, float]
 SIDE = ByName(Whole("", 1, 50), checks.MAX_IONS)
 # The standard concentration, in mol/m³.
 STANDARD = 1000.0

@@ -126,6 +126,14 @@ class Whole(Number):
         return checks.integer(key, value, int(self.low), int(self.high))
 
 
+class Coefficient(Number):
+    """A stoichiometric number. It can be a fraction, but a fit cannot vary it."""
+
+    def _bounded(self, key: str, value: Any) -> float:
+        number = super()._bounded(key, value)
+        return int(number) if number.is_integer() else number
+
+
 class Name(Key):
     """A name that the user chooses."""
 

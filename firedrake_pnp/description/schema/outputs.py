@@ -31,6 +31,11 @@ def current(boundary: str, area_power: int = 0) -> str:
     return f"{boundary}_current_{CURRENT_UNITS[area_power]}"
 
 
+def pulse_current(boundary: str, part: str, area_power: int = 0) -> str:
+    """Return the column of the "forward" or the "reverse" current of a pulsed voltammogram."""
+    return current(f"{boundary}_{part}", area_power)
+
+
 def most_total_current(boundary: str, table: Container[str]) -> str:
     """Return the column of a boundary's total current, or if a table has none, of its mean."""
     return next(name for power in (2, 1, 0) if (name := current(boundary, power)) in table)
@@ -38,6 +43,10 @@ def most_total_current(boundary: str, table: Container[str]) -> str:
 
 def faradaic_current(boundary: str) -> str:
     return f"{boundary}_faradaic_current_A_m2"
+
+
+def reaction_current(boundary: str, index: int) -> str:
+    return f"{boundary}_reaction_{index}_current_A_m2"
 
 
 def flux(boundary: str, species: str, area_power: int = 0) -> str:

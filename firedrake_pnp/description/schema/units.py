@@ -42,6 +42,7 @@ KINDS = {
     "total charge": ("C", "4 uC"),
     "resistance": ("ohm", "50 ohm"),
     "resistance times area": ("ohm*m^2", "50 ohm*cm^2"),
+    "energy": ("J", "0.8 eV"),
     "electric moment": ("C*m", "4.7 D"),
 }
 MOST_MOLECULES = 9

@@ -9,13 +9,14 @@ whose offset Ψφ* - χ is an unknown on the electrode, as is its g if the ions 
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import ufl
 
 from ...description.boundaries.electrode_reaction import ElectrodeReaction
 from ...description.boundaries.surface_flux import SurfaceFlux
-from ...description.electrolyte.bulk_reaction import STANDARD
+from ...description.electrolyte.bulk_reaction import STANDARD, counted
 from ...description.electrolyte.law.mixing import material, state
 from ...description.electrolyte.mixture import Mixture
 from ..block import Block
@@ -72,32 +73,54 @@ def _rate_law(
     equilibrium with. So a solve starts at rest, however far from it the electrode is.
     """
     electrolyte, drive = at.cell.electrolyte, at.cell.drives[name]
-    oxidised, reduced = reaction.sides(electrolyte.species[:-1])
-    speed = reaction.rate_constant * at.extent / at.scales.velocity
+    orders = reaction.reaction_orders(electrolyte.species[:-1])
+    log_speed = reaction.log_rate_constant(electrolyte) + math.log(at.extent / at.scales.velocity)
     numbers = [
         reaction.electrons(electrolyte),
-        oxidised @ electrolyte.charges,
+        orders @ electrolyte.charges,
         drive.dimensionless(reaction.standard_potential, at.scales),
         reaction.log_quotient(electrolyte),
-        min(math.log(speed), LOG_OF_REVERSIBLE),
+        min(log_speed, LOG_OF_REVERSIBLE),
         unit * at.extent * electrolyte.solvent_concentration / STANDARD,
         slack,
     ]
-    n, z_ox, standard, at_rest, log_speed, rate_unit, resistance = constants(np.array(numbers))
+    n, z, standard, at_rest, log_k, rate_unit, resistance = constants(np.array(numbers))
     homotopy = at.parameters[at.cell.surface_fluxes[name].flux_homotopy.variable]
     share = ufl.max_value((homotopy - OPENING) / (1 - OPENING), 0)
     metal = at.parameters[drive.variable] - at.field_potential
     u = share * (n * (at.psi * (metal - standard) - at.level)) + (1 - share) * at_rest
-    logs, factors = kinetics.log_activities(at, at.level, STANDARD), at.factors()
-    return kinetics.electron_transfer(
-        rate=rate_unit * rate,
-        oxidised=kinetics.product(orders=oxidised, factors=factors, logs=logs),
-        reduced=kinetics.product(orders=reduced, factors=factors, logs=logs),
-        u=u,
-        log_forward=log_speed - z_ox * offset + reaction.log_rate(u - n * offset, at.maths),
-        slack=resistance,
-        gate=kinetics.gate(homotopy),
+    local = u - n * offset
+    log_k = log_k - z * offset + reaction.log_rate(local, electrolyte, at.maths)
+    if reaction.direction == "both":
+        log_k, net = log_k + kinetics.softplus(u), _both_ways(at, reaction, u)
+    elif reaction.direction == "reduction":
+        net = _one_way(at, reaction)
+    else:
+        log_k, net = log_k + local, -_one_way(at, reaction)
+    gate = kinetics.gate(homotopy)
+    return kinetics.rate_equation(
+        rate=rate_unit * rate, log_constant=log_k, drive=net, slack=resistance, gate=gate
     )
+
+
+def _product(at: Block, orders: np.ndarray) -> Expr:
+    logs = kinetics.log_activities(at, at.level, STANDARD)
+    return kinetics.product(orders=orders, factors=at.factors(), logs=logs)
+
+
+def _both_ways(at: Block, reaction: ElectrodeReaction, u: Expr) -> Expr:
+    """Return the net rate of reduction over k_red + k_ox."""
+    oxidised, reduced = (_product(at, each) for each in reaction.sides(at.cell.electrolyte.species))
+    return kinetics.logistic(-u) * oxidised - kinetics.logistic(u) * reduced
+
+
+def _one_way(at: Block, reaction: ElectrodeReaction) -> Expr:
+    """Return the rate over its constant. Even at order zero, it ends when a reactant is gone."""
+    species = at.cell.electrolyte.species[:-1]
+    orders = reaction.reaction_orders(species)
+    is_unfelt = (counted(reaction.reactants, species) > 0) & (orders == 0)
+    limits = compress(at.factors(), is_unfelt & at.mixture.is_slotboom[:-1])
+    return _product(at, orders) * math.prod(kinetics.power(w, 0) for w in limits)
 
 
 def _slack(at: Block, name: str) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from functools import reduce
 
+import firedrake as fd
 import ufl
 from ufl import conditional, exp, ln
 
@@ -18,6 +19,8 @@ from ..weak_form import Expr
 LEAST_RESISTANCE = 1e-12
 # In this first share of their homotopy the reactions are opened, and in the rest they are driven.
 OPENING = 0.2
+# Below these Slotboom variables, a rate of a fractional order, and one of order zero, turn linear.
+FRACTIONAL_ABOVE, CONSTANT_ABOVE = 1e-12, 1e-6
 
 
 def _decay(x: Expr) -> Expr:
@@ -35,6 +38,12 @@ def softplus(x: Expr) -> Expr:
     return conditional(x > 0, x, 0) + ln(1 + _decay(x))
 
 
+def power(w: Expr, order: float) -> Expr:
+    """Return w to a power that is not whole, or zero, continued smoothly through w = 0."""
+    least = FRACTIONAL_ABOVE if order else CONSTANT_ABOVE
+    return w * (w**2 + least**2) ** fd.Constant((order - 1) / 2)
+
+
 def product(
     *, orders: Iterable[float], factors: PerSpecies, logs: PerSpecies, shift: Expr = 0
 ) -> Expr:
@@ -42,36 +51,29 @@ def product(
 
     It is negative if any factor has undershot zero, which drives that factor back.
     """
-    used = [(round(nu), w, log) for nu, w, log in zip(orders, factors, logs, strict=False) if nu]
-    varying = [w for nu, w, _ in used for _ in range(nu) if not isinstance(w, int)]
+    varying, exponents = list[Expr](), list[Expr]()
+    for nu, w, log in zip(orders, factors, logs, strict=False):
+        is_whole = nu == round(nu)
+        if nu:
+            exponents.append((round(nu) if is_whole else fd.Constant(nu)) * log)
+        if not isinstance(w, int):
+            varying += [w] * round(nu) if is_whole else [power(w, nu)]
     whole = math.prod(varying)
     if len(varying) > 1:
         is_false = ufl.And(reduce(ufl.min_value, varying) < 0, whole > 0)
         whole *= conditional(is_false, -1, 1)
-    return whole * exp(ufl.as_ufl(sum(nu * log for nu, _, log in used) + shift))
+    return whole * exp(ufl.as_ufl(sum(exponents) + shift))
 
 
-def electron_transfer(
-    *,
-    rate: Expr,
-    oxidised: Expr,
-    reduced: Expr,
-    u: Expr,
-    log_forward: Expr,
-    slack: Expr,
-    gate: Expr,
-) -> Expr:
-    """Return the residual of r = k_f Π A_ox - k_b Π A_red, divided by 1 + k_f + k_b.
+def rate_equation(*, rate: Expr, log_constant: Expr, drive: Expr, slack: Expr, gate: Expr) -> Expr:
+    """Return the residual of r = k · `drive`, divided by 1 + k, where ln k is `log_constant`.
 
-    Here k_b = k_f exp(u). So written, the law holds up to the reversible limit, where it is
-    Nernst's equation and the rate is its multiplier. It is switched off as `gate` goes from 1 to 0.
-    `slack` is a small resistance.
+    So written, the law holds up to the reversible limit, where it is Nernst's equation and the rate
+    is its multiplier. It is switched off as `gate` goes from 1 to 0. `slack` is a small resistance.
     """
-    log_sum = log_forward + softplus(u)
-    drive = logistic(-u) * oxidised - logistic(u) * reduced
     # As a plain difference, the compiler could add its 1 to the tiny terms first, and lose them.
     closed = ufl.max_value(1 - gate, 0)
-    return rate * (logistic(-log_sum) + closed + slack) - gate * logistic(log_sum) * drive
+    return rate * (logistic(-log_constant) + closed + slack) - gate * logistic(log_constant) * drive
 
 
 def neutrality(

@@ -16,7 +16,7 @@ import ufl
 from ufl import inner
 
 from ...description.electrolyte.law.term import weighted
-from ...description.schema import handles
+from ...description.schema import handles, outputs
 from ...description.schema.parameters import Values
 from ...internals import Space, own_nodes
 from ...parallel import largest
@@ -26,7 +26,7 @@ from ..weak_form import Dirichlet, Equation, Expr, Functional, NodalSum
 from . import electron_transfer
 from .balances import balance_rows
 from .flow import permeable_surfaces
-from .piece import Physics
+from .piece import Mean, Physics
 
 # The rates' unit is this many times any that is likely, so that they never decide a solver's test.
 LARGE = 1e6
@@ -151,6 +151,20 @@ class SurfaceFluxes(Physics):
             slip = at.velocity + speed * fd.FacetNormal(at.grid.mesh)
             form += friction * inner(slip, u) * at.w * at.grid.ds(name, at.quadrature)
         return form
+
+    def outputs(self) -> Mapping[str, Mean]:
+        """Return each reaction's share of the current, on the electrodes that have several."""
+        at, found = self.at, {}
+        for name, changes in self.changes.items():
+            if len(changes) < 2:
+                continue
+            for index, charge in enumerate(
+                constants(self.unit * changes @ at.mixture.charges[:-1])
+            ):
+                current = charge * at.fields["rates"][self.components[name][index]]
+                column = outputs.reaction_current(name, index)
+                found[column] = Mean(name, current, at.scales.current_density)
+        return found
 
     def objection(self) -> str | None:
         """A given flux goes on drawing when nothing is left."""
