@@ -5,7 +5,6 @@ from functools import singledispatch
 
 import numpy as np
 
-from ..analyses.transients.voltammetry import peaks
 from ..description.analyses.analysis import Analysis
 from ..description.analyses.impedance import COLUMNS, Impedance
 from ..description.analyses.sweep import Sweep
@@ -17,6 +16,7 @@ from ..description.schema import outputs
 from ..description.schema.outputs import Columns
 from .figures import RESPONSES, UNITS, curves, panels, scaled, unit_for
 from .style import Figure
+from .voltammogram import voltammogram
 
 # Each figure with its file's name, which the analysis lists among its `files`.
 NamedFigures = Iterator[tuple[str, Figure]]
@@ -77,25 +77,8 @@ def _transient(analysis: Evolution, case: Case, table: Columns) -> NamedFigures:
 
 @analysis_figures.register
 def _voltammogram(analysis: Voltammetry, case: Case, table: Columns) -> NamedFigures:
-    """Draw it in IUPAC's convention: the potential rises to the right, and oxidation is up."""
     yield from _transient(analysis, case, table)
-    potential = outputs.potential(analysis.electrode)
-    current = outputs.most_total_current(analysis.electrode, table)
-    V, across = scaled(potential, table[potential])
-    total, up = scaled(current, table[current])
-    figure, (axes,) = panels(1)
-    axes.axhline(0, color="0.8", linewidth=0.8)
-    axes.plot(V, total, color="C0")
-    if len(V) > 8:
-        for at in len(V) // 8, 5 * len(V) // 8:
-            ends = [(V[k], total[k]) for k in (at + 1, at)]
-            axes.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "C0"})
-    for peak in peaks(case, table):
-        row = int(np.argmin(abs(table["time_s"] - peak["time_s"])))
-        axes.plot(V[row], total[row], "o", color="C1", markersize=4)
-        axes.annotate(f"      {peak['potential_V']:.3f} V", (V[row], total[row]), fontsize="small")
-    axes.set(xlabel=across, ylabel=up, title=f"{analysis.scan_rate:g} V/s")
-    yield "voltammogram.png", figure
+    yield "voltammogram.png", voltammogram(case, table)
 
 
 @analysis_figures.register

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 
-from ...description.analyses.voltammetry import Voltammetry
+from ...description.analyses.voltammetry import Stairs, Voltammetry
 from ...description.case import Case
 from ...description.schema import outputs
 from ...description.schema.outputs import Columns
@@ -20,6 +21,7 @@ from ..driver import Context, Memory, Row
 from ..estimates.equilibrium import by_quantity, surface_errors
 from .driver import TransientDriver
 from .fluxes import TerminalFluxes
+from .pulses import net_row
 from .time_error import ERROR, FLOOR
 
 # So many diffusion lengths away, a boundary changes the current by 1e-4.
@@ -39,6 +41,36 @@ class VoltammetryDriver(TransientDriver):
     def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
         super().__init__(context, formulation, memory)
         self._warn_if_shallow(formulation)
+        self._stairs = Stairs(self.analysis) if self.analysis.has_stairs else None
+        # The sample from the middle of a stair, which waits for that from its end.
+        self._first_sample: Row = memory.get("first_sample", {})
+
+    def saved(self) -> tuple[dict[str, fd.Function], dict[str, Any]]:
+        fields, memory = super().saved()
+        return fields, memory | {"first_sample": self._first_sample}
+
+    def reach(self, point: float, after_step: Callback) -> Row:
+        sweep, stairs = self.analysis, self._stairs
+        row = (
+            self._reach_stair(stairs, point, after_step)
+            if stairs
+            else super().reach(point, after_step)
+        )
+        if sweep.cycles > 1:
+            ends = sweep.corners[:: len(sweep.potentials) - 1]
+            row["cycle"] = max(int(np.searchsorted(ends, point)), 1)
+        return row
+
+    def _reach_stair(self, stairs: Stairs, end: float, after_step: Callback) -> Row:
+        index, electrode = int(np.searchsorted(stairs.ends, end)), self.analysis.electrode
+        switch, has_pulse = float(stairs.switches[index]), self.analysis.amplitude
+        if has_pulse and index and self._first_sample.get("time_s") != switch:
+            self._first_sample = super().reach(switch, after_step)
+        row = super().reach(end, after_step)
+        if has_pulse:
+            first = self._first_sample if index else row
+            row = net_row(first, row, stairs.is_forward_first, electrode)
+        return row | {outputs.potential(electrode): stairs.potentials[index]}
 
     def _warn_if_shallow(self, formulation: Formulation) -> None:
         cell, name = self.case.cell, self.analysis.electrode
@@ -91,7 +123,7 @@ def peaks(case: Case, table: Columns) -> Iterator[dict[str, Any]]:
     V, total = table[outputs.potential(name)], table[outputs.current(name)]
     more = [outputs.faradaic_current(name), outputs.current(name, 1), outputs.current(name, 2)]
     others = {key[len(name) + 1 :]: table[key] for key in more if key in table}
-    legs = zip(pairwise(case.analysis.corners), np.diff(case.analysis.potentials), strict=True)
+    legs = zip(pairwise(case.analysis.corners), np.diff(case.analysis.vertices), strict=True)
     for leg, ((start, stop), rise) in enumerate(legs):
         rows = np.flatnonzero((time > start) & (time <= stop))
         signed = np.sign(rise) * total[rows]

@@ -162,12 +162,14 @@ class Voltammogram(Quantity):
             if points.scan_rate is None:
                 raise InputError("scan_rate", "is missing, and the file does not state it")
             return Voltammetry(electrode, corners.tolist(), points.scan_rate, STEP)
-        own = np.array(given.potentials)
+        if given.has_stairs:
+            raise InputError("quantity", f"a {given.technique} voltammogram cannot be fitted")
+        own = np.array(given.vertices)
         # Rows can miss the very start and the turns, which the case then knows better.
         is_same = len(own) == len(corners) and abs(own - corners).max() <= 2 * abs(np.diff(x)).max()
         potentials = (own if is_same else corners).tolist()
         rate = points.scan_rate or given.scan_rate
-        return replace(given, electrode=electrode, potentials=potentials, scan_rate=rate)
+        return replace(given, electrode=electrode, potentials=potentials, scan_rate=rate, cycles=1)
 
     def values(
         self, table: Columns, electrode: str, points: DataPoints, request: Analysis
@@ -179,13 +181,13 @@ class Voltammogram(Quantity):
         legs = zip(pairwise(turns), pairwise(request.corners), request.potentials, strict=False)
         for leg, ((first, last), (start, stop), origin) in enumerate(legs):
             rows, own = (times > start) & (times <= stop), slice(first + bool(leg), last + 1)
-            wanted = np.minimum(start + abs(x[own] - origin) / request.scan_rate, stop)
+            wanted = np.minimum(start + abs(x[own] - origin) / request.mean_rate, stop)
             if rows.sum() > 1:
                 found[own] = CubicSpline(times[rows], current[rows])(wanted)
             else:
                 found[own] = current[rows]
         if x[0] == request.potentials[0]:
-            found[0] = 0.0  # the first row is an equilibrium
+            found[0] = current[0]  # The charging current sets in just after the first row.
         return found[points.counted]
 
 

@@ -1,4 +1,13 @@
-"""Linear-sweep and cyclic voltammetry: the current as a potential is swept at a steady rate."""
+"""Voltammetry: the current as a potential is swept at a steady rate, or in stairs with pulses.
+
+Stair k lies k steps from the start of its leg, and lasts 1/frequency. Each stair gives one row.
+
+    staircase:           the current at the stair's end
+    square-wave:         the first half lies `amplitude` beyond the stair, and the second as far
+                         behind. The current is that of the first half less that of the second.
+    differential-pulse:  the last `pulse_width` lies `amplitude` beyond the stair. The current is
+                         that of the pulse less that just before it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -13,57 +22,89 @@ from ..boundaries.electrode import POTENTIAL, Electrode
 from ..cell import Cell
 from ..numerics import Numerics
 from ..schema import checks, handles
-from ..schema.keys import ListOf, Positive
+from ..schema.keys import Choice, ListOf, Number, Positive, Whole
 from ..schema.waveform import Waveform
 from .analysis import BoundaryName
 from .requirements import check_counter_electrode
 from .transient import DEFAULT_TOLERANCE, STEP_TOLERANCE, Evolution
 
 SCAN_RATE = Positive("scan rate", 1e-9, 1e15)
+# The keys that each technique needs, and that the others do not take.
+TECHNIQUES = {
+    "linear": (),
+    "staircase": (),
+    "square-wave": ("amplitude",),
+    "differential-pulse": ("amplitude", "pulse_width"),
+}
+MOST_CYCLES, MOST_STAIRS = 10_000, 20_000
 
 
 @dataclass(frozen=True)
 class Voltammetry(Evolution):
-    """A voltammogram: a transient in which an electrode's potential changes at a steady rate.
+    """A voltammogram: a transient in which an electrode's potential is swept.
 
     It starts from the equilibrium at the first potential, with all reactions at electrodes off.
 
     Args:
         electrode: The name of the electrode that is swept.
         potentials: The start, any turning points, and the end, in V. Each gets a row of results.
-        scan_rate: The rate of the sweep, in V/s.
-        step: The change of the potential between the other rows, in V.
+        scan_rate: The rate of the sweep, in V/s. Stairs can have a `frequency` in its place.
+        step: The change of the potential between the other rows, or the height of a stair, in V.
         tolerance: The relative error that each time step may add.
+        cycles: How often the sweep is made. For more than one, it must end where it starts.
+        quiet_time: How long the first potential is applied before the sweep, in s.
+        technique: A "linear" sweep, a "staircase", or stairs with a "square-wave" or a
+            "differential-pulse" on each.
+        frequency: The number of stairs a second, in Hz.
+        amplitude: The height of a pulse, in V. It is half the swing of a square wave.
+        pulse_width: The length of a differential pulse, in s.
     """
 
     electrode: Annotated[str, BoundaryName()]
     potentials: Annotated[Sequence[float], ListOf(POTENTIAL.fixed, 10_000, least=2)]
-    scan_rate: Annotated[float, SCAN_RATE]
+    scan_rate: Annotated[float | None, SCAN_RATE] = None
     step: Annotated[float, Positive("potential", 1e-9, 1e6)] = 2e-3
     _: KW_ONLY
     tolerance: Annotated[float, STEP_TOLERANCE] = DEFAULT_TOLERANCE
+    cycles: Annotated[int, Whole("", 1, MOST_CYCLES)] = 1
+    quiet_time: Annotated[float, Number("time", 0, 1e9)] = 0.0
+    technique: Annotated[str, Choice(*TECHNIQUES)] = "linear"
+    frequency: Annotated[float | None, Positive("frequency", 1e-9, 1e12)] = None
+    amplitude: Annotated[float | None, Positive("potential", 1e-9, 10)] = None
+    pulse_width: Annotated[float | None, Positive("time", 1e-12, 1e9)] = None
     files = ("curves.png", "voltammogram.png")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        legs = abs(np.diff(self.potentials))
-        if not (np.diff(self.corners) > 1e-12 * self.corners[-1]).all():
-            raise InputError("potentials", "each must differ from the one before")
-        if np.ceil(legs / self.step - 1e-6).sum() >= checks.MAX_POINTS:
-            raise InputError("step", f"makes more rows than the limit of {checks.MAX_POINTS}")
-        if self.corners[-1] > 1e9:
-            raise InputError("scan_rate", "makes the sweep last longer than the limit of 1e9 s")
+        _check_technique(self)
+        _check_sweep(self)
 
     @property
+    def has_stairs(self) -> bool:
+        return self.technique != "linear"
+
+    @property
+    def mean_rate(self) -> float:
+        """The scan rate in V/s, whether it is given or follows from a frequency."""
+        return self.scan_rate or self.step * (self.frequency or 0.0)
+
+    @property
+    def vertices(self) -> list[float]:
+        """The potentials at which the legs of all cycles start and end, in V."""
+        return [self.potentials[0], *list(self.potentials[1:]) * self.cycles]
+
+    @cached_property
     def corners(self) -> np.ndarray:
-        """The times at which it reaches its `potentials`, in s."""
-        return np.append(0.0, np.cumsum(abs(np.diff(self.potentials)))) / self.scan_rate
+        """The times at which it reaches its `vertices`, in s."""
+        legs = abs(np.diff(self.vertices))
+        lengths = self.step * _count_steps(legs, self.step) if self.has_stairs else legs
+        return self.quiet_time + np.append(0.0, np.cumsum(lengths)) / self.mean_rate
 
     @cached_property
     def points(self) -> Sequence[float]:
-        interval, times = self.step / self.scan_rate, [0.0]
-        for start, stop in pairwise(self.corners.tolist()):
-            count = int(np.ceil((stop - start) / interval - 1e-6))
+        interval, times = self.step / self.mean_rate, [self.quiet_time]
+        counts = _count_steps(abs(np.diff(self.vertices)), self.step).tolist()
+        for (start, stop), count in zip(pairwise(self.corners.tolist()), counts, strict=True):
             times += [*(float(f"{start + k * interval:.15g}") for k in range(1, count)), stop]
         return times
 
@@ -72,7 +113,11 @@ class Voltammetry(Evolution):
         old = cell.boundaries[self.electrode]
         if not isinstance(old, Electrode) or old.current is not None:
             raise InputError("voltammetry.electrode", "must be an electrode with no given current")
-        new = replace(old, potential=Waveform(self.corners.tolist(), self.potentials))
+        if self.has_stairs:
+            waveform = Stairs(self).waveform()
+        else:
+            waveform = Waveform(self.corners.tolist(), self.vertices)
+        new = replace(old, potential=waveform)
         return replace(cell, boundaries={**cell.boundaries, self.electrode: new})
 
     def check(self, cell: Cell, numerics: Numerics | None = None) -> None:
@@ -85,5 +130,89 @@ class Voltammetry(Evolution):
         potentials = map(handles.potential, cell.boundaries)
         return super().start(cell) | {key: setting[key] for key in potentials if key in setting}
 
+    def shortest_time(self) -> float:
+        first = self.points[1] - self.points[0]
+        if not self.amplitude:
+            return first
+        pulse = self.pulse_width or first / 2
+        return min(pulse, first - pulse)
+
     def typical_time(self, cell: Cell) -> float:
-        return min(cell.electrolyte.thermal_voltage / self.scan_rate, self.points[-1])
+        return min(cell.electrolyte.thermal_voltage / self.mean_rate, self.points[-1])
+
+
+class Stairs:
+    """The stairs of a voltammogram, with an entry for each row. The first row is the start.
+
+    Attributes:
+        potentials: The potential of each stair, in V.
+        ends: The time at which each ends, in s.
+        switches: The time at which its first part gives way to its second, if it has a pulse.
+        is_forward_first: Whether the first part is the pulse in the direction of the scan.
+    """
+
+    def __init__(self, sweep: Voltammetry) -> None:
+        self._amplitude = sweep.amplitude or 0.0
+        self.is_forward_first = sweep.technique == "square-wave"
+        self.ends, self.potentials = np.array(sweep.points), [sweep.potentials[0]]
+        for start, stop in pairwise(sweep.vertices):
+            count = int(_count_steps(abs(stop - start), sweep.step))
+            rises = np.copysign(sweep.step, stop - start) * np.arange(1, count)
+            self.potentials += [*(start + rises).round(12).tolist(), stop]
+        second_part = sweep.pulse_width or sweep.step / sweep.mean_rate / 2
+        self.switches = np.maximum(self.ends - second_part, self.ends[0])
+
+    def waveform(self) -> Waveform:
+        """Return the potential against time."""
+        levels, (starts, ends) = np.array(self.potentials[1:]), (self.ends[:-1], self.ends[1:])
+        pulses = self._amplitude * np.sign(np.diff(self.potentials))
+        if self.is_forward_first:
+            first, second = levels + pulses, levels - pulses
+        else:
+            first, second = levels, levels + pulses
+        times, values = [starts, ends], [levels, levels]
+        if self._amplitude:
+            times = [starts, self.switches[1:], self.switches[1:], ends]
+            values = [first, first, second, second]
+        return Waveform(
+            [self.ends[0], *np.transpose(times).ravel()],
+            [self.potentials[0], *np.transpose(values).ravel()],
+        )
+
+
+def _count_steps(lengths: np.ndarray | float, step: float) -> np.ndarray:
+    """Return the number of steps in legs of these lengths. The last of a leg can be shorter."""
+    return np.maximum(np.ceil(np.divide(lengths, step) - 1e-6), 1).astype(int)
+
+
+def _check_technique(sweep: Voltammetry) -> None:
+    for key in "amplitude", "pulse_width":
+        if key in TECHNIQUES[sweep.technique] and not getattr(sweep, key):
+            raise InputError(key, f"is missing, and {sweep.technique} voltammetry needs it")
+        if key not in TECHNIQUES[sweep.technique] and getattr(sweep, key):
+            raise InputError(key, f"has no meaning for the technique {sweep.technique!r}")
+    if sweep.frequency and not sweep.has_stairs:
+        raise InputError("frequency", "needs a technique with stairs; give a scan_rate instead")
+    if sweep.frequency and sweep.scan_rate:
+        raise InputError("frequency", "cannot go with a scan_rate; give one of them")
+    if not sweep.mean_rate:
+        raise InputError("frequency" if sweep.has_stairs else "scan_rate", "is missing")
+    stair = sweep.step / sweep.mean_rate
+    if sweep.pulse_width and not 1e-6 * stair < sweep.pulse_width < (1 - 1e-6) * stair:
+        raise InputError("pulse_width", f"must be a part of a stair, which lasts {stair:g} s")
+
+
+def _check_sweep(sweep: Voltammetry) -> None:
+    legs = abs(np.diff(sweep.potentials))
+    if not (legs > 1e-12 * legs.sum()).all():
+        raise InputError("potentials", "each must differ from the one before")
+    if sweep.cycles > 1 and abs(sweep.potentials[0] - sweep.potentials[-1]) > 1e-12 * legs.sum():
+        raise InputError("cycles", "need potentials that end where they start")
+    most = MOST_STAIRS if sweep.has_stairs else checks.MAX_POINTS
+    if sweep.cycles * _count_steps(legs, sweep.step).sum(dtype=float) >= most:
+        raise InputError("step", f"makes more rows than the limit of {most}")
+    if sweep.corners[-1] > 1e9:
+        key = "frequency" if sweep.frequency else "scan_rate"
+        raise InputError(key, "makes the sweep last longer than the limit of 1e9 s")
+    if sweep.quiet_time > 1e9 * sweep.shortest_time():
+        raise InputError("quiet_time", "is over the limit of 1e9 times the sweep's shortest step")
