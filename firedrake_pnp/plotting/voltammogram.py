@@ -38,7 +38,7 @@ def voltammogram(case: Case, table: Columns) -> Figure:
     if sweep.amplitude or cycles[-1] > 1:
         axes.legend()
     pace = f"{sweep.frequency:g} Hz" if sweep.frequency else f"{sweep.scan_rate:g} V/s"
-    title = f"{sweep.technique}, {pace}" if sweep.has_stairs else pace
+    title = pace if sweep.technique == "linear" else f"{sweep.technique}, {pace}"
     axes.set(xlabel=across, ylabel=up, title=title)
     return figure
 

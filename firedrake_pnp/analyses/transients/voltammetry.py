@@ -41,7 +41,7 @@ class VoltammetryDriver(TransientDriver):
     def __init__(self, context: Context, formulation: Formulation, memory: Memory) -> None:
         super().__init__(context, formulation, memory)
         self._warn_if_shallow(formulation)
-        self._stairs = Stairs(self.analysis) if self.analysis.has_stairs else None
+        self._stairs = None if self.analysis.technique == "linear" else Stairs(self.analysis)
         # The sample from the middle of a stair, which waits for that from its end.
         self._first_sample: Row = memory.get("first_sample", {})
 
@@ -50,12 +50,11 @@ class VoltammetryDriver(TransientDriver):
         return fields, memory | {"first_sample": self._first_sample}
 
     def reach(self, point: float, after_step: Callback) -> Row:
-        sweep, stairs = self.analysis, self._stairs
-        row = (
-            self._reach_stair(stairs, point, after_step)
-            if stairs
-            else super().reach(point, after_step)
-        )
+        sweep = self.analysis
+        if self._stairs:
+            row = self._reach_stair(self._stairs, point, after_step)
+        else:
+            row = super().reach(point, after_step)
         if sweep.cycles > 1:
             ends = sweep.corners[:: len(sweep.potentials) - 1]
             row["cycle"] = max(int(np.searchsorted(ends, point)), 1)

@@ -162,7 +162,7 @@ class Voltammogram(Quantity):
             if points.scan_rate is None:
                 raise InputError("scan_rate", "is missing, and the file does not state it")
             return Voltammetry(electrode, corners.tolist(), points.scan_rate, STEP)
-        if given.has_stairs:
+        if given.technique != "linear":
             raise InputError("quantity", f"a {given.technique} voltammogram cannot be fitted")
         own = np.array(given.vertices)
         # Rows can miss the very start and the turns, which the case then knows better.

@@ -80,10 +80,6 @@ class Voltammetry(Evolution):
         _check_sweep(self)
 
     @property
-    def has_stairs(self) -> bool:
-        return self.technique != "linear"
-
-    @property
     def mean_rate(self) -> float:
         """The scan rate in V/s, whether it is given or follows from a frequency."""
         return self.scan_rate or self.step * (self.frequency or 0.0)
@@ -97,7 +93,7 @@ class Voltammetry(Evolution):
     def corners(self) -> np.ndarray:
         """The times at which it reaches its `vertices`, in s."""
         legs = abs(np.diff(self.vertices))
-        lengths = self.step * _count_steps(legs, self.step) if self.has_stairs else legs
+        lengths = legs if self.technique == "linear" else self.step * _count_steps(legs, self.step)
         return self.quiet_time + np.append(0.0, np.cumsum(lengths)) / self.mean_rate
 
     @cached_property
@@ -113,10 +109,10 @@ class Voltammetry(Evolution):
         old = cell.boundaries[self.electrode]
         if not isinstance(old, Electrode) or old.current is not None:
             raise InputError("voltammetry.electrode", "must be an electrode with no given current")
-        if self.has_stairs:
-            waveform = Stairs(self).waveform()
-        else:
+        if self.technique == "linear":
             waveform = Waveform(self.corners.tolist(), self.vertices)
+        else:
+            waveform = Stairs(self).waveform()
         new = replace(old, potential=waveform)
         return replace(cell, boundaries={**cell.boundaries, self.electrode: new})
 
@@ -191,12 +187,12 @@ def _check_technique(sweep: Voltammetry) -> None:
             raise InputError(key, f"is missing, and {sweep.technique} voltammetry needs it")
         if key not in TECHNIQUES[sweep.technique] and getattr(sweep, key):
             raise InputError(key, f"has no meaning for the technique {sweep.technique!r}")
-    if sweep.frequency and not sweep.has_stairs:
+    if sweep.frequency and sweep.technique == "linear":
         raise InputError("frequency", "needs a technique with stairs; give a scan_rate instead")
     if sweep.frequency and sweep.scan_rate:
         raise InputError("frequency", "cannot go with a scan_rate; give one of them")
     if not sweep.mean_rate:
-        raise InputError("frequency" if sweep.has_stairs else "scan_rate", "is missing")
+        raise InputError("scan_rate" if sweep.technique == "linear" else "frequency", "is missing")
     stair = sweep.step / sweep.mean_rate
     if sweep.pulse_width and not 1e-6 * stair < sweep.pulse_width < (1 - 1e-6) * stair:
         raise InputError("pulse_width", f"must be a part of a stair, which lasts {stair:g} s")
@@ -208,7 +204,7 @@ def _check_sweep(sweep: Voltammetry) -> None:
         raise InputError("potentials", "each must differ from the one before")
     if sweep.cycles > 1 and abs(sweep.potentials[0] - sweep.potentials[-1]) > 1e-12 * legs.sum():
         raise InputError("cycles", "need potentials that end where they start")
-    most = MOST_STAIRS if sweep.has_stairs else checks.MAX_POINTS
+    most = checks.MAX_POINTS if sweep.technique == "linear" else MOST_STAIRS
     if sweep.cycles * _count_steps(legs, sweep.step).sum(dtype=float) >= most:
         raise InputError("step", f"makes more rows than the limit of {most}")
     if sweep.corners[-1] > 1e9:
