@@ -114,7 +114,7 @@ def test_an_error_on_one_rank_ends_them_all():
     body = """
         from functools import partial
         from mpi4py.MPI import COMM_WORLD as comm
-        from firedrake_pnp.front import program
+        from firedrake_pnp.runs import program
         program._all_arrive = partial(program._all_arrive, seconds=1.0)
         with pnp.exit_on_error():
             1 / comm.rank
