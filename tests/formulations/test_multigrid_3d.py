@@ -20,8 +20,8 @@ def duct(flow):
 def test_multigrid_in_3d_gives_what_the_factors_do(flow, monkeypatch):
     levels, build = [], multigrid.Multigrid.built_for
 
-    def counted(self, matrix):
-        preconditioner = build(self, matrix)
+    def counted(*arguments):
+        preconditioner = build(*arguments)
         levels.append(preconditioner.getMGLevels())
         return preconditioner
 
