@@ -11,11 +11,7 @@ FARADAY, VISCOSITY = e * N_A, 0.89e-3
 DIFFUSIVITIES = {"Na": 1.33e-9, "K": 1.96e-9, "Cl": 2.03e-9}
 
 
-def chloride(cation="Na", concentration=10.0, model="classical", **ion):
-    ions = [
-        pnp.Ion(name, z, concentration, diffusivity=DIFFUSIVITIES[name], **ion)
-        for name, z in [(cation, 1), ("Cl", -1)]
-    ]
+def water(ions, model="classical", reactions=()):
     return pnp.Electrolyte(
         ions,
         temperature=298.15,
@@ -23,7 +19,16 @@ def chloride(cation="Na", concentration=10.0, model="classical", **ion):
         solvent_concentration=55e3,
         model=model,
         viscosity=VISCOSITY,
+        reactions=reactions,
     )
+
+
+def chloride(cation="Na", concentration=10.0, model="classical", **ion):
+    ions = [
+        pnp.Ion(name, z, concentration, diffusivity=DIFFUSIVITIES[name], **ion)
+        for name, z in [(cation, 1), ("Cl", -1)]
+    ]
+    return water(ions, model)
 
 
 KCL, THERMAL = chloride("K", 100.0), chloride().thermal_voltage

@@ -1,25 +1,13 @@
 """Cells with reactions, and what is known of them. The benchmarks use them too."""
 
 import numpy as np
-from devices import FARADAY, THERMAL, VISCOSITY, conductivity
+from devices import FARADAY, THERMAL, conductivity, water
 from scipy.integrate import simpson
 from support import column
 
 import firedrake_pnp as pnp
 
 D = 1e-9
-
-
-def water(ions, model="classical", reactions=()):
-    return pnp.Electrolyte(
-        ions,
-        temperature=298.15,
-        relative_permittivity=78.5,
-        solvent_concentration=55e3,
-        model=model,
-        viscosity=VISCOSITY,
-        reactions=reactions,
-    )
 
 
 def ions(**rows):
