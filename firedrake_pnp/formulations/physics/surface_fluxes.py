@@ -158,9 +158,8 @@ class SurfaceFluxes(Physics):
         for name, changes in self.changes.items():
             if len(changes) < 2:
                 continue
-            for index, charge in enumerate(
-                constants(self.unit * changes @ at.mixture.charges[:-1])
-            ):
+            charges = constants(self.unit * changes @ at.mixture.charges[:-1])
+            for index, charge in enumerate(charges):
                 current = charge * at.fields["rates"][self.components[name][index]]
                 column = outputs.reaction_current(name, index)
                 found[column] = Mean(name, current, at.scales.current_density)
